@@ -91,7 +91,7 @@ def options_source() -> str:
                 aliases.append(f"{annotation}: TypeAlias = Literal[\n{words}]\n")
             lines += [*comment(option["help"]), f"    {name}: {annotation} | None"]
         classes.append("\n".join(lines) + "\n")
-    return "\n\n".join([OPTIONS_HEADER + "\n" + "".join(aliases), *classes])
+    return "\n\n".join([OPTIONS_HEADER + "\n" + "".join(dict.fromkeys(aliases)), *classes])
 
 
 class Field(NamedTuple):

@@ -65,6 +65,7 @@ mod planner;
 mod query;
 #[cfg(feature = "pictures")]
 mod render;
+mod risk;
 mod search;
 #[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, reason = "only the command runs benchmarks"))]
 mod study;
@@ -77,6 +78,7 @@ pub use base::error::{Error, Result};
 pub use base::options::{ControllerOptions, Hardware, Options};
 pub use compute::{Device, devices};
 pub use control::{Command, Constraint, ConstraintKind, Controller};
+pub use fields::matrix::{CostMatrix, MatrixOptions};
 pub use fields::{Field, FieldOptions};
 pub use formats::{JointLimits, LoadOptions};
 pub use model::typed::{
@@ -89,8 +91,9 @@ pub use model::{
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
 pub use planner::Planner;
 #[cfg(feature = "pictures")]
-pub use render::render;
-pub use study::sweep::{Shard, Sweep, SweepDesign, SweepLog, SweepOptions, SweepResults, SweepRow};
+pub use render::{render, render_risk};
+pub use risk::{Collision, Hazard, Risk, RiskOptions};
+pub use study::sweep::{SampledNoise, Shard, Sweep, SweepDesign, SweepLog, SweepOptions, SweepResults, SweepRow};
 pub use verify::{CheckOptions, Fault, NearestPair, Verdict, check, check_with};
 
 /// The manual's Rust is compiled with the doc tests.

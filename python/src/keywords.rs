@@ -129,6 +129,8 @@ pub fn declarations(py: Python<'_>) -> PyResult<DescribedSets<'_>> {
         ("Load", LoadOptions::declarations()),
         ("Trajectory", TrajectoryOptions::declarations()),
         ("Sweep", SweepOptions::declarations()),
+        ("Risk", wayfield::RiskOptions::declarations()),
+        ("Matrix", wayfield::MatrixOptions::declarations()),
     ];
     describe(py, &sets)
 }

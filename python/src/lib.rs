@@ -10,6 +10,7 @@ mod keywords;
 mod kinematics;
 mod planner;
 mod results;
+mod risk;
 mod scene;
 mod sweep;
 mod values;
@@ -28,8 +29,9 @@ mod _native {
         kinematics::{Kinematics, pose},
         planner::{Planner, devices},
         results::{Field, Plan, Trajectory},
+        risk::Risk,
         scene::Scene,
-        sweep::{Log, Sweep},
+        sweep::{Log, Missing, Results, Sweep},
         values::{BuiltShape, Description},
     };
 

@@ -4,12 +4,13 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use wayfield::FieldOptions;
+use wayfield::{FieldOptions, MatrixOptions, RiskOptions};
 
 use crate::arrays::Rows;
 use crate::errors::OrRaise;
 use crate::keywords::{self, Keywords};
 use crate::results::{Field, Plan};
+use crate::risk::Risk;
 use crate::scene::Scene;
 use crate::worker::{self, lock};
 
@@ -67,6 +68,29 @@ impl Planner {
         Ok(plans.into_iter().map(|plan| Plan(plan.into())).collect())
     }
 
+    fn risk(&self, py: Python, scene: &Scene, plan: &Plan, options: &Keywords) -> PyResult<Risk> {
+        let mut options: RiskOptions = keywords::options(options)?;
+        let (planner, scene, plan) = (self.0.clone(), wayfield::Scene::clone(&scene.0), wayfield::Plan::clone(&plan.0));
+        worker::run(py, move |cancel| {
+            options.cancel = Some(cancel);
+            let risk = lock(&planner).risk(&scene, &plan, &options)?;
+            Ok(Risk((risk, scene, plan).into()))
+        })
+    }
+
+    /// The costs row by row, as the bytes of 64-bit floats.
+    fn cost_matrix(&self, py: Python, scene: &Scene, points: Rows, options: &Keywords) -> PyResult<Vec<u8>> {
+        let mut options: MatrixOptions = keywords::options(options)?;
+        let points = Vec::from_iter(points.slices().into_iter().map(Vec::from));
+        let (planner, scene) = (self.0.clone(), scene.0.clone());
+        worker::run(py, move |cancel| {
+            options.cancel = Some(cancel);
+            let matrix = lock(&planner).cost_matrix(&scene, &points, &options)?;
+            Ok(matrix.costs.into_iter().flatten().flat_map(f64::to_ne_bytes).collect())
+        })
+    }
+
+    #[allow(clippy::too_many_arguments, reason = "they are those of the Python method")]
     fn field(
         &self,
         py: Python,
@@ -74,12 +98,14 @@ impl Planner {
         kind: &str,
         metric: Option<&str>,
         goals: Rows,
+        radius: Option<f64>,
         time_limit: f64,
     ) -> PyResult<Field> {
         let mut options = FieldOptions::default();
         options.kind = kind.parse().or_raise()?;
         options.metric = metric.map(str::parse).transpose().or_raise()?;
         options.goals = goals.slices().into_iter().map(Vec::from).collect();
+        options.radius = radius;
         options.time_limit = Duration::try_from_secs_f64(time_limit).unwrap_or(Duration::MAX);
         let planner = self.0.clone();
         let scene = scene.0.clone();

@@ -13,17 +13,20 @@ from ._controller import Command, Constraint, Controller
 from ._geometry import Obstacle, Shape, pose
 from ._kinematics import Kinematics
 from ._maps import OccupancyGrid
-from ._options import ControllerOptions, HardwareOptions, LoadOptions, SearchOptions, SweepOptions, TrajectoryOptions
+from ._options import ControllerOptions, HardwareOptions, LoadOptions, MatrixOptions, RiskOptions, SearchOptions, SweepOptions, TrajectoryOptions
 from ._planner import Device, Planner, devices
 from ._results import Fault, Field, Path, Plan, Trajectory, Verdict
+from ._risk import Collision, Hazard, Risk
 from ._robots import Attached, Link, Robot, Target
 from ._scene import Pair, Scene
-from ._sweeps import sweep
+from ._sweep_results import SweepResults
+from ._sweeps import study, sweep
 from ._tasks import Anchor, GraspContact, Object, Task
 
 __all__ = [
     "Anchor",
     "Attached",
+    "Collision",
     "Command",
     "Constraint",
     "Controller",
@@ -33,9 +36,11 @@ __all__ = [
     "Field",
     "GraspContact",
     "HardwareOptions",
+    "Hazard",
     "Kinematics",
     "Link",
     "LoadOptions",
+    "MatrixOptions",
     "Object",
     "Obstacle",
     "OccupancyGrid",
@@ -43,11 +48,14 @@ __all__ = [
     "Path",
     "Plan",
     "Planner",
+    "Risk",
+    "RiskOptions",
     "Robot",
     "Scene",
     "SearchOptions",
     "Shape",
     "SweepOptions",
+    "SweepResults",
     "Target",
     "Task",
     "Trajectory",
@@ -55,5 +63,6 @@ __all__ = [
     "Verdict",
     "devices",
     "pose",
+    "study",
     "sweep",
 ]

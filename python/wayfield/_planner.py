@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._options import BackendName, HardwareOptions, MetricName, SearchOptions
+from ._options import BackendName, HardwareOptions, MatrixOptions, MetricName, RiskOptions, SearchOptions
 from ._results import Field, Plan
+from ._risk import Risk
 from ._scene import Scene
 from ._values import floats, instance, rows
 
@@ -83,6 +84,19 @@ class Planner:
         plans = self._native.plan_batch(natives, options)
         return [Plan(*pair) for pair in zip(plans, natives)]
 
+    def risk(self, scene: Scene, plan: Plan, **noise: Unpack[RiskOptions]) -> Risk:
+        """The probability that `plan` collides when it is run with noise, and where it does."""
+        instance(scene, "scene", Scene)
+        instance(plan, "plan", Plan)
+        return Risk(self._native.risk(scene._native, plan._native, noise))
+
+    def cost_matrix(self, scene: Scene, points: ArrayLike, **options: Unpack[MatrixOptions]) -> NDArray[np.float64]:
+        """The `[n, n]` costs of the cheapest grid paths between `points` for the scene's robot; `inf` where there is none."""
+        instance(scene, "scene", Scene)
+        places = rows(points, "points")[0]
+        costs = self._native.cost_matrix(scene._native, places, options)
+        return np.frombuffer(costs, np.float64).reshape(len(places), len(places)).copy()
+
     def field(
         self,
         scene: Scene,
@@ -90,14 +104,18 @@ class Planner:
         *,
         goals: ArrayLike | None = None,
         metric: MetricName | None = None,
+        radius: float | None = None,
         time_limit: float = 10.0,
     ) -> Field:
-        """The "distance", "voronoi", "wavefront" or "skeleton" field of a scene. The last two lead to `goals`."""
+        """The "distance", "voronoi", "wavefront" or "skeleton" field of a scene. The last two lead to `goals`.
+
+        A wavefront is for a point, or with a `radius` for a disc or a sphere.
+        """
         instance(scene, "scene", Scene)
         if not floats(time_limit, "time_limit", ()) >= 0:
             raise ValueError("`time_limit` must be 0 or more seconds")
         points = np.zeros((0, 2)) if goals is None else rows(goals, "goals")[0]
-        native = self._native.field(scene._native, kind, metric, points, time_limit)
+        native = self._native.field(scene._native, kind, metric, points, radius, time_limit)
         # A picture's top row comes first, and an array's row of least y.
         return Field(native, flip=scene._is_map_array)
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
-import json
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,12 +15,11 @@ from ._planner import take_hardware
 from ._robots import Description
 from ._scene import Scene
 from ._sources import FILE_ARGUMENTS, Loaded, Sources
+from ._sweep_results import Row, SweepResults
 from ._values import FileName, Value, file_name
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-Row = dict[str, Any]
 
 
 class AllOptions(HardwareOptions, LoadOptions, SearchOptions, SweepOptions):
@@ -45,13 +42,24 @@ def sweep(
         vary: Keywords and their values, such as `{"planner": ["brownian", "rrt-connect"]}`. Each gets a column
             `vary_<keyword>`.
         out: A .jsonl file that keeps the rows, as the command does. Runs that are there already are not done again.
-        keywords: Those of `Planner` and `Planner.plan`, `shard="3/8"`, and the standard deviations `start_noise`,
-            `goal_noise`, `obstacle_noise` and `turn_noise`.
+        keywords: Those of `Planner` and `Planner.plan`, and those of `SweepOptions`: the shard, the noise and the risk.
     """
+    return list(study(scene, runs, vary=vary, out=out, **keywords))
+
+
+def study(
+    scene: Scene | FileName,
+    runs: int = 100,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    out: FileName | None = None,
+    **keywords: Unpack[AllOptions],
+) -> SweepResults:
+    """Like `sweep`, but gives results that sum up and export their rows, and do not hold them in memory."""
     options = dict(keywords)
     hardware = take_hardware(options)
     job = Job(scene, runs, vary, options)
-    return job.complete(out, lambda log: job.native.run(_native.Planner(hardware), log.missing, log))
+    return job.complete(out, lambda log: job.native.run(_native.Planner(hardware), None, log))
 
 
 class Job:
@@ -81,22 +89,15 @@ class Job:
         vars(self).update(state)
         self.native = self.sources.read_again(self._read)
 
-    def complete(self, out: FileName | None, fill: Callable[[_native.Log], None]) -> list[Row]:
-        """Has `fill` add the runs that `out` lacks, and gives the rows of all."""
+    def complete(self, out: FileName | None, fill: Callable[[_native.Log], None]) -> SweepResults:
+        """Has `fill` add the runs that `out` lacks, and gives the results of all."""
         log = self.native.open_log(out)
         try:
             fill(log)
-            lines = log.lines()
         finally:
-            log.close()
-        cases = list(itertools.product(*self.vary.values()))
-        return [self._row(json.loads(line), cases) for line in lines]
-
-    def _row(self, row: Row, cases: list[tuple[Any, ...]]) -> Row:
-        timing = row.pop("timing_ms")
-        for name, value in zip(self.vary, cases[self.native.case_of(row["run"])]):
-            row[f"vary_{name}"] = value
-        return row | {f"{phase}_ms": time for phase, time in timing.items()}
+            results = log.close()
+        assert results is not None
+        return SweepResults(results, self.vary)
 
 
 def _digest(value: Any) -> bytes:

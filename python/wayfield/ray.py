@@ -12,13 +12,14 @@ from . import _native
 from ._gpu_ids import adapter_for
 from ._planner import take_hardware
 from ._scene import Scene
-from ._sweeps import AllOptions, Job, Row
+from ._sweep_results import Row, SweepResults
+from ._sweeps import AllOptions, Job
 from ._values import FileName
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-__all__ = ["sweep"]
+__all__ = ["study", "sweep"]
 
 #: A sweep stops when this many workers have died on the same runs.
 _MAX_DEATHS = 8
@@ -67,6 +68,19 @@ def sweep(
         threads: The cores that each planner reserves and uses, all on one node. By default it reserves one, and a
             planner with a GPU may use all of its node's.
     """
+    return list(study(scene, runs, vary=vary, out=out, workers=workers, **keywords))
+
+
+def study(
+    scene: Scene | FileName,
+    runs: int = 100,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    out: FileName | None = None,
+    workers: int | None = None,
+    **keywords: Unpack[AllOptions],
+) -> SweepResults:
+    """Like `sweep`, with the results of `wayfield.study`."""
     if not ray.is_initialized():
         raise RuntimeError("call ray.init() first")
     threads = keywords.get("threads")
@@ -101,9 +115,9 @@ def _room(nodes: list[Mapping[str, float]], cores: int, uses_gpus: bool) -> int:
 
 
 def _spread(job: Job, log: _native.Log, hire: Any, count: int, most: int) -> None:
-    missing = log.missing
-    size = max(1, min(most, len(missing) // (4 * count)))
-    waiting = deque(missing[first : first + size] for first in range(0, len(missing), size))
+    missing = job.native.missing(log)
+    size = max(1, min(most, missing.count // (4 * count)))
+    waiting = deque(runs for _ in range(count) if (runs := missing.take(size)))
     jobs = [ray.put(job)]
     deaths: Counter[int] = Counter()
     busy: dict[Any, tuple[Any, list[int]]] = {}
@@ -114,6 +128,8 @@ def _spread(job: Job, log: _native.Log, hire: Any, count: int, most: int) -> Non
             worker = hire()
             hired.append(worker)
         runs = waiting.popleft()
+        if not waiting and (later := missing.take(size)):
+            waiting.append(later)
         busy[worker.run.remote(jobs, runs)] = worker, runs
 
     try:

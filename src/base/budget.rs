@@ -1,10 +1,11 @@
-//! Limits on time and memory, which every long or large piece of work consults.
+//! Limits on time, work and memory, which every long or large piece of work consults.
 
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::threads::lock;
 use crate::{Error, Result};
 
 /// A running total of the time spent on setup, which time limits leave out.
@@ -33,6 +34,45 @@ impl SetupClock {
         let began = Instant::now();
         let setup_before = self.total();
         move || began.elapsed().saturating_sub(self.total() - setup_before)
+    }
+}
+
+/// Running totals of a backend's work. Unlike times, they are the same on every machine.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct WorkMeter(Arc<WorkCounts>);
+
+#[derive(Debug, Default)]
+struct WorkCounts {
+    evaluations: AtomicU64,
+    steps: AtomicU64,
+}
+
+impl WorkMeter {
+    pub fn add_evaluations(&self, count: u64) {
+        self.0.evaluations.fetch_add(count, Relaxed);
+    }
+
+    /// The evaluations and the steps so far.
+    pub fn read(&self) -> [u64; 2] {
+        [self.0.evaluations.load(Relaxed), self.0.steps.load(Relaxed)]
+    }
+}
+
+/// One query's account with a [`WorkMeter`].
+#[derive(Debug)]
+struct WorkAccount {
+    meter: WorkMeter,
+    /// What the meter shows of earlier queries and of work that is left out.
+    excused: Mutex<[u64; 2]>,
+    is_paused: AtomicBool,
+}
+
+impl WorkAccount {
+    /// The evaluations or the steps, whichever are more.
+    fn spent(&self) -> u64 {
+        let [evaluations, steps] = self.meter.read();
+        let excused = *lock(&self.excused);
+        if self.is_paused.load(Relaxed) { 0 } else { (evaluations - excused[0]).max(steps - excused[1]) }
     }
 }
 
@@ -95,13 +135,40 @@ pub(crate) struct Deadline {
     /// A clock whose time does not count, and what it showed when counting began.
     setup: Option<(SetupClock, Duration)>,
     cancel: Option<CancelToken>,
+    /// Where its steps are counted.
+    account: Option<Arc<WorkAccount>>,
+    /// The work at which it passes.
+    budget: Option<u64>,
 }
 
 impl Deadline {
-    pub const NEVER: Self = Self { limit: None, setup: None, cancel: None };
+    pub const NEVER: Self = Self { limit: None, setup: None, cancel: None, account: None, budget: None };
 
     pub fn after(limit: Duration) -> Self {
-        Self { limit: Some((Instant::now(), limit)), setup: None, cancel: None }
+        Self { limit: Some((Instant::now(), limit)), ..Self::NEVER }
+    }
+
+    /// A copy of this deadline that counts its steps on `meter`, and also passes when any `budget` of work is spent.
+    pub fn metered(self, meter: &WorkMeter, budget: Option<u64>) -> Self {
+        let account = WorkAccount { meter: meter.clone(), excused: meter.read().into(), is_paused: false.into() };
+        Self { account: Some(Arc::new(account)), budget, ..self }
+    }
+
+    /// Runs `work` outside the budget. It is for what a cache keeps, which a query may or may not find there.
+    pub fn outside_budget<T>(&self, work: impl FnOnce() -> T) -> T {
+        let Some(account) = &self.account else { return work() };
+        let before = account.meter.read();
+        account.is_paused.store(true, Relaxed);
+        let result = work();
+        let after = account.meter.read();
+        let mut excused = lock(&account.excused);
+        *excused = [0, 1].map(|kind| excused[kind] + after[kind] - before[kind]);
+        account.is_paused.store(false, Relaxed);
+        result
+    }
+
+    fn work_left(&self) -> Option<u64> {
+        Some(self.budget?.saturating_sub(self.account.as_ref()?.spent()))
     }
 
     /// A copy of this deadline that is extended by all the setup time that `clock` counts from now on.
@@ -129,8 +196,11 @@ impl Deadline {
         Some(limit.saturating_add(excused).saturating_sub(began.elapsed()))
     }
 
-    /// An earlier deadline, which passes when `share` of the remaining time has been used.
+    /// An earlier deadline, which passes when `share` of the remaining work has been used, or without a budget, of the time.
     pub fn share(&self, share: f64) -> Self {
+        if let Some((budget, left)) = self.budget.zip(self.work_left()) {
+            return Self { budget: Some(budget - (left as f64 * (1.0 - share)) as u64), ..self.clone() };
+        }
         self.sooner_by(self.left().map(|left| left.mul_f64(1.0 - share)).unwrap_or_default())
     }
 
@@ -147,7 +217,25 @@ impl Deadline {
     }
 
     pub fn passed(&self) -> bool {
+        self.is_out_of_time() || self.work_left() == Some(0)
+    }
+
+    pub fn is_out_of_time(&self) -> bool {
         self.is_cancelled() || self.left() == Some(Duration::ZERO)
+    }
+
+    /// Counts one step of a search, and then [checks](Self::check). Every loop of a search takes steps or evaluates
+    /// configurations, so that a budget ends it.
+    pub fn step(&self) -> Result<()> {
+        self.step_every(1, 0)
+    }
+
+    /// Like [`check_every`](Self::check_every), for a loop each of whose iterations is a [step](Self::step).
+    pub fn step_every(&self, period: usize, count: usize) -> Result<()> {
+        if let Some(account) = self.account.as_ref().filter(|_| count.is_multiple_of(period)) {
+            account.meter.0.steps.fetch_add(if count == 0 { 1 } else { period as u64 }, Relaxed);
+        }
+        self.check_every(period, count)
     }
 
     /// Fails with [`Error::TimedOut`] once the deadline has passed.

@@ -5,6 +5,7 @@ pub(crate) mod budget;
 pub(crate) mod choices;
 pub(crate) mod declared;
 pub(crate) mod error;
+pub(crate) mod intervals;
 pub(crate) mod options;
 pub(crate) mod simd;
 pub(crate) mod store;

@@ -73,6 +73,9 @@ options! {
         seed: u64 = 0, value_name("N");
         /// Gives up after this long. The limit covers every phase but setup.
         time_limit: Duration = Duration::from_secs(10), value_name("SECONDS");
+        /// Gives up after this many evaluations, or as many steps of a search. It is a budget of work, which gives the same
+        /// result on any machine: the query takes one thread, and `auto` takes the CPU.
+        max_evaluations: Option<u64> = None, value_name("N"), range(Range::AtLeast(1.0));
         /// Goes on improving a proven plan for this long, within the time limit. The result is never worse.
         optimize: Duration = Duration::ZERO, value_name("SECONDS");
         /// Shortens the path that the search found.

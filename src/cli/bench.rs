@@ -42,7 +42,7 @@ pub(super) struct Bench {
     /// MotionBenchMaker folders (a robot's or one scenario's), Moving AI .scen and .3dscen files, TPCAP .csv files, folders of these, or maps
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Times replanning, a batch of arm queries and a sweep, on the CPU and the GPU
+    /// Times replanning, a batch of arm queries, a sweep, a risk and a matrix, on the CPU and the GPU
     #[arg(long, conflicts_with_all = ["paths", "render", "limit", "agents", "car"])]
     jobs: bool,
     /// Runs the reports' examples by their own methods and by the default, on 10 seeds or on --limit
@@ -139,9 +139,11 @@ impl Bench {
         }
         self.search.warn(None);
         let Report { passed, text, json, plot } = with_bar(|progress| self.run_benchmark(progress))?;
-        let csv = csv::table(&json["rows"]);
+        let rows = || json["rows"].as_array().into_iter().flatten().map(csv::flattened);
+        let [json_path, csv_path, plot_path] = outputs;
+        csv_path.iter().try_for_each(|path| atomic::write(path, |out| csv::write_table(out, rows)))?;
         let json = json::pretty(&json);
-        for (path, content) in outputs.into_iter().zip([&json, &csv, &plot]) {
+        for (path, content) in [(json_path, &json), (plot_path, &plot)] {
             if let Some(path) = path {
                 atomic::write(path, |out| out.write_all(content.as_bytes()))?;
             }

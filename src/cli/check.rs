@@ -9,8 +9,7 @@ use super::flags::{HardwareFlags, SceneFlags};
 use super::input::Input;
 use super::output::{Outcome, OutputFlags, Summary};
 use crate::formats::json;
-use crate::formats::maps::MapFormat;
-use crate::{CheckOptions, Error, Plan, Result, Verdict};
+use crate::{CheckOptions, Plan, Result, Verdict};
 
 const EXAMPLES: &str = "\
 On a bare map, an end that no flag gives is taken from the plan. The proof always runs on the CPU.
@@ -49,31 +48,7 @@ struct Report<'a> {
 impl Check {
     pub fn run(self) -> Result<Outcome> {
         let mut plan = Plan::load(&self.plan)?;
-        let mut options = self.scene.options.clone();
-        if let Some(format) = MapFormat::of(&self.input).filter(|_| options.robot.is_none()) {
-            // A bare map has no robot, so the start and goal default to the plan's first and last waypoints. If those
-            // are unusable, zeros stand in, and the verifier then rejects the plan.
-            let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);
-            let is_spatial = |end: &Vec<f64>| format == MapFormat::Array && end.len() == 3;
-            let has_heading = options
-                .kind
-                .as_ref()
-                .map_or(options.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"));
-            let dof_count = if has_heading || format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) {
-                3
-            } else {
-                2
-            };
-            let end = |end: Option<&Vec<f64>>| {
-                end.filter(|end| end.len() == dof_count).cloned().unwrap_or(vec![0.0; dof_count])
-            };
-            options.start.get_or_insert_with(|| end(waypoints.first()));
-            options.goal.get_or_insert_with(|| end(waypoints.last()));
-        }
-        let mut input = Input::from_file(&self.input, &options)?;
-        if input.scene.robots.is_empty() {
-            return Err(Error::input("the scene has no [[robot]]").in_file(&self.input));
-        }
+        let mut input = Input::for_plan(&self.input, &self.scene.options, &plan)?;
         input.sources.push(self.plan.clone());
         self.output.prepare(&input.sources, &input.scene)?;
 

@@ -18,13 +18,15 @@ Examples:
   wayfield devices --calibrate
   wayfield devices --json";
 
-const JOB_KIND_LABELS: [(JobKind, &str); 6] = [
+const JOB_KIND_LABELS: [(JobKind, &str); 8] = [
     (JobKind::Distance, "distance fields"),
     (JobKind::Voronoi, "Voronoi fields"),
     (JobKind::Wave, "waves"),
     (JobKind::GridPlan, "plans on a grid"),
     (JobKind::ArmSearch, "arms in space"),
     (JobKind::Search, "other searches"),
+    (JobKind::Risk, "risks"),
+    (JobKind::Matrix, "matrices"),
 ];
 
 /// Lists the GPU adapters and their limits, and says which one `auto` takes
@@ -89,7 +91,12 @@ fn describe(device: &Device) -> Summary {
     };
     let mut sizes = Vec::new();
     for (kind, name) in JOB_KIND_LABELS {
-        let unit = if kind.counts_queries() { "queries" } else { "cells" };
+        let unit = match kind {
+            JobKind::Risk => "samples",
+            JobKind::Matrix => "cells times places",
+            _ if kind.counts_queries() => "queries",
+            _ => "cells",
+        };
         sizes.extend(calibration.crossover(kind).map(|size| format!("{name} from {size} {unit}")));
     }
     summary.row("auto", format!("{} ({basis})", if sizes.is_empty() { "never".into() } else { sizes.join(", ") }));

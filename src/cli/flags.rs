@@ -11,7 +11,7 @@ use crate::base::declared::parse_numbers;
 use crate::formats::numerals::MINUS_SIGNS;
 use crate::formats::options::{ROBOT_GROUP, WORLD_GROUP};
 use crate::planner::ignored;
-use crate::study::sweep::NOISE_GROUP;
+use crate::study::sweep::{NOISE_GROUP, RISK_GROUP};
 use crate::{
     Declaration, Hardware, LoadOptions, OptionKind, OptionSet, OptionValue, Options, Scene, SweepOptions,
     TrajectoryOptions,
@@ -94,7 +94,8 @@ impl Section for Repetition {
     type Options = SweepOptions;
 
     fn customize(flag: Arg, declaration: &Declaration) -> Option<Arg> {
-        Some(if declaration.group == Some(NOISE_GROUP) { flag.help_heading(NOISE_GROUP) } else { flag })
+        let group = declaration.group.filter(|group| [NOISE_GROUP, RISK_GROUP].contains(group));
+        Some(if let Some(group) = group { flag.help_heading(group) } else { flag })
     }
 }
 

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::output;
-use crate::{LoadOptions, Result, Scene};
+use crate::formats::maps::MapFormat;
+use crate::{Error, LoadOptions, Plan, Result, Scene};
 
 /// A loaded scene, with its source files and load time.
 pub(super) struct Input {
@@ -17,6 +18,36 @@ pub(super) struct Input {
 impl Input {
     pub fn from_file(path: &Path, options: &LoadOptions) -> Result<Self> {
         Self::read(|| Scene::load_with_sources(path, options))
+    }
+
+    /// The scene for a `plan` that exists already.
+    pub fn for_plan(path: &Path, options: &LoadOptions, plan: &Plan) -> Result<Self> {
+        let mut options = options.clone();
+        if let Some(format) = MapFormat::of(path).filter(|_| options.robot.is_none()) {
+            // A bare map has no robot, so the start and goal default to the plan's first and last waypoints. If those
+            // are unusable, zeros stand in, and the verifier then rejects the plan.
+            let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);
+            let is_spatial = |end: &Vec<f64>| format == MapFormat::Array && end.len() == 3;
+            let has_heading = options
+                .kind
+                .as_ref()
+                .map_or(options.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"));
+            let dof_count = if has_heading || format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) {
+                3
+            } else {
+                2
+            };
+            let end = |end: Option<&Vec<f64>>| {
+                end.filter(|end| end.len() == dof_count).cloned().unwrap_or(vec![0.0; dof_count])
+            };
+            options.start.get_or_insert_with(|| end(waypoints.first()));
+            options.goal.get_or_insert_with(|| end(waypoints.last()));
+        }
+        let input = Self::from_file(path, &options)?;
+        if input.scene.robots.is_empty() {
+            return Err(Error::input("the scene has no [[robot]]").in_file(path));
+        }
+        Ok(input)
     }
 
     pub fn from_text(text: &str) -> Result<Self> {

@@ -8,10 +8,12 @@ mod field;
 mod flags;
 mod input;
 mod interrupt;
+mod matrix;
 mod output;
 mod plan;
 mod progress;
 mod replan;
+mod risk;
 mod sweep;
 mod wording;
 
@@ -48,7 +50,9 @@ enum Command {
     Plan(plan::PlanCommand),
     Replan(replan::Replan),
     Check(check::Check),
+    Risk(risk::RiskCommand),
     Field(field::FieldCommand),
+    Matrix(matrix::MatrixCommand),
     Bench(bench::Bench),
     Sweep(Box<sweep::SweepCommand>),
     Merge(sweep::Merge),
@@ -78,7 +82,9 @@ impl Command {
             Self::Plan(command) => command.run(),
             Self::Replan(command) => command.run(),
             Self::Check(command) => command.run(),
+            Self::Risk(command) => command.run(),
             Self::Field(command) => command.run(),
+            Self::Matrix(command) => command.run(),
             Self::Bench(command) => command.run(),
             Self::Sweep(command) => command.run(),
             Self::Merge(command) => command.run(),

@@ -52,19 +52,23 @@ impl OutputFlags {
     }
 
     /// Writes the output files, then prints the JSON or the text summary.
-    pub fn deliver(
+    pub fn deliver(&self, json: impl FnOnce() -> String, summary: Summary, scene: &Scene, plan: &Plan) -> Result<()> {
+        self.deliver_with(json, summary, |path| crate::render(scene, Some(plan), path))
+    }
+
+    /// The same, with a picture that `render` draws.
+    pub fn deliver_with(
         &self,
         json: impl FnOnce() -> String,
         mut summary: Summary,
-        scene: &Scene,
-        plan: &Plan,
+        render: impl FnOnce(&Path) -> Result<()>,
     ) -> Result<()> {
         let json = &if self.json || self.out.is_some() { json() } else { String::new() };
         if let Some(path) = &self.out {
             summary.wrote(path, atomic::write(path, |out| out.write_all(json.as_bytes())))?;
         }
         if let Some(path) = &self.render {
-            summary.wrote(path, crate::render(scene, Some(plan), path))?;
+            summary.wrote(path, render(path))?;
         }
         if self.json { print(json) } else { summary.print() }
     }
@@ -162,6 +166,7 @@ impl Summary {
             ("dispatches", stats.dispatches),
             ("readbacks", stats.readbacks),
             ("evaluations", stats.evaluations),
+            ("steps", stats.steps),
             ("bytes up", stats.uploaded_bytes),
             ("bytes down", stats.downloaded_bytes),
         ];

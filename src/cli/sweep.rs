@@ -8,12 +8,13 @@ use super::flags::{HardwareFlags, SceneFlags, SearchFlags, SweepFlags};
 use super::output::{Outcome, OutputFlags, ensure_plot, ensure_writable, print, tell, warn};
 use super::progress::with_bar;
 use super::wording::{plan_with_flags, with_flags};
-use crate::base::atomic;
 use crate::{CancelToken, Error, Planner, Result, Status, Sweep, SweepDesign, SweepResults};
 
 const EXAMPLES: &str = "\
 Examples:
   wayfield sweep scene.toml --runs 200 --vary planner=brownian,rrt-connect --render runs.svg
+  wayfield sweep city.map --random-ends --map-noise 0.01 --max-evaluations 100000 --csv runs.csv
+  wayfield sweep scene.toml --vary margin=0,0.02,0.05 --offset-noise 0.02
   wayfield sweep scene.toml --start-noise 0.05 --obstacle-noise 0.02 --shard 3/8 --out part3.jsonl
   wayfield sweep scene.toml --start-noise 0.05 --obstacle-noise 0.02 --replay 17 --render run17.png";
 
@@ -29,7 +30,7 @@ pub(super) struct SweepCommand {
     #[arg(long, value_name = "FLAG=A,B,...", value_parser = parse_axis)]
     vary: Vec<VariedFlag>,
     /// Does this run alone; --out then takes its plan, and --render its picture
-    #[arg(long, value_name = "RUN")]
+    #[arg(long, value_name = "RUN", conflicts_with_all = ["csv", "ompl_log"])]
     replay: Option<u64>,
     /// The sweep's results, from which --replay takes the backend that its run had
     #[arg(long, value_name = "FILE.jsonl", requires = "replay")]
@@ -67,19 +68,26 @@ struct Outputs {
     /// Plots the share of runs that are solved within a time
     #[arg(long, value_name = "FILE.svg")]
     render: Option<PathBuf>,
+    /// Writes the rows as a table
+    #[arg(long, value_name = "FILE.csv")]
+    csv: Option<PathBuf>,
+    /// Writes the rows for OMPL's `ompl_benchmark_statistics` and Planner Arena
+    #[arg(long, value_name = "FILE.log")]
+    ompl_log: Option<PathBuf>,
 }
 
 impl Outputs {
     fn prepare(&self, sources: &[PathBuf]) -> Result<()> {
         ensure_plot(self.render.as_deref())?;
-        ensure_writable(self.out.iter().chain(&self.render), sources)?;
+        ensure_writable([&self.out, &self.render, &self.csv, &self.ompl_log].into_iter().flatten(), sources)?;
+        self.csv.as_deref().map_or(Ok(()), SweepResults::ensure_csv_name)?;
         self.out.as_deref().map_or(Ok(()), SweepResults::ensure_name)
     }
 
     fn deliver(&self, results: &SweepResults) -> Result<Outcome> {
-        if let Some(path) = &self.render {
-            atomic::write(path, |out| out.write_all(results.plot().as_bytes()))?;
-        }
+        self.render.iter().try_for_each(|path| results.save_plot(path))?;
+        self.csv.iter().try_for_each(|path| results.save_csv(path))?;
+        self.ompl_log.iter().try_for_each(|path| results.save_ompl_log(path))?;
         print(&if self.json { results.summary_json() } else { with_flags(&results.summary()) })?;
         Ok(Outcome::Yes)
     }
@@ -130,7 +138,7 @@ impl SweepCommand {
     }
 
     fn replay(self, sweep: &Sweep, run: u64) -> Result<Outcome> {
-        let Outputs { json, out, render } = self.output;
+        let Outputs { json, out, render, .. } = self.output;
         if let Some(path) = out.as_ref().filter(|path| path.is_file() && SweepResults::read(path).is_ok()) {
             return Err(Error::input("a replay writes a plan, which would replace these results").in_file(path));
         }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::grid::GridKernels;
 use super::motion::MotionKernels;
-use crate::base::budget::SetupClock;
+use crate::base::budget::{SetupClock, WorkMeter};
 use crate::{Backend, Result, Stats};
 
 /// Everything that a backend can do.
@@ -18,8 +18,12 @@ pub(crate) trait Kernels: GridKernels + MotionKernels {
     /// The adapter's name, or the CPU's vector instructions.
     fn adapter(&self) -> &str;
 
+    fn counters(&self) -> &Counters;
+
     /// Work done since the backend was made.
-    fn stats(&self) -> Stats;
+    fn stats(&self) -> Stats {
+        self.counters().stats()
+    }
 
     /// Time spent so far on starting the device and compiling shaders.
     fn setup(&self) -> &SetupClock;
@@ -69,7 +73,7 @@ pub(crate) trait HostLoop: Sync {
 pub(crate) struct Counters {
     dispatches: AtomicU64,
     readbacks: AtomicU64,
-    evaluations: AtomicU64,
+    pub work: WorkMeter,
     uploaded_bytes: AtomicU64,
     downloaded_bytes: AtomicU64,
 }
@@ -90,14 +94,16 @@ impl Counters {
     }
 
     pub fn add_evaluations(&self, count: u64) {
-        self.evaluations.fetch_add(count, Relaxed);
+        self.work.add_evaluations(count);
     }
 
     pub fn stats(&self) -> Stats {
+        let [evaluations, steps] = self.work.read();
         Stats {
             dispatches: self.dispatches.load(Relaxed),
             readbacks: self.readbacks.load(Relaxed),
-            evaluations: self.evaluations.load(Relaxed),
+            evaluations,
+            steps,
             uploaded_bytes: self.uploaded_bytes.load(Relaxed),
             downloaded_bytes: self.downloaded_bytes.load(Relaxed),
         }
@@ -111,6 +117,7 @@ impl Stats {
             dispatches: self.dispatches - earlier.dispatches,
             readbacks: self.readbacks - earlier.readbacks,
             evaluations: self.evaluations - earlier.evaluations,
+            steps: self.steps - earlier.steps,
             uploaded_bytes: self.uploaded_bytes - earlier.uploaded_bytes,
             downloaded_bytes: self.downloaded_bytes - earlier.downloaded_bytes,
         }

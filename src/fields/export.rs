@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use pollster::block_on;
 
-use super::Weighting;
 use super::obstacle_numbers::ObstacleNumbers;
+use super::{Ball, FieldCache, Fields, Purpose, Weighting};
 use crate::base::budget::Deadline;
-use crate::base::declared::options;
+use crate::base::declared::{Range, options};
 use crate::base::threads;
 use crate::compute::grid::{Cells, CostMap, Seed, UNREACHED};
 use crate::compute::{Kernels, grid};
@@ -26,6 +26,9 @@ options! {
         metric: Option<Metric> = None;
         /// The points that a wavefront, or the skeleton's potential, leads to: whichever is nearest.
         goals: Vec<Vec<f64>> = Vec::new(), named("goal"), value_name("X,Y");
+        /// The radius of the disc or the sphere that a wavefront is for. Cells on which that does not fit, with the
+        /// world's margin, are blocked. By default the wave is for a point, and has no margin.
+        radius: Option<f64> = None, value_name("METRES"), range(Range::AtLeast(0.0));
         /// Gives up after this long. The limit covers every phase but setup.
         time_limit: Duration = Duration::from_secs(10), value_name("SECONDS");
     }
@@ -141,7 +144,14 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
     let bounds = world.bounds.as_ref().ok_or_else(|| Error::input("a field needs [world] `bounds` or a `map`"))?;
     let grid = world.grid(bounds);
     grid.dims.ensure_fits(if kernels.is_device() { 8.5 } else { 4.5 })?;
-    let blocked = super::occupancy(kernels, world, &grid, deadline)?;
+    let blocked = match options.radius {
+        None => super::occupancy(kernels, world, &grid, deadline)?,
+        Some(radius) => {
+            let fields = Fields { kernels, world, cache: &FieldCache::default(), deadline };
+            let ball = Ball { radius: radius + world.margin, ..Ball::default() };
+            std::borrow::Cow::Owned(fields.inflated(Purpose::Path, grid, ball)?.blocked.clone())
+        }
+    };
     let goals: Vec<Cell> =
         options.goals.iter().map(|goal| goal_cell(world, &grid, &blocked, goal)).collect::<Result<_>>()?;
 
@@ -195,7 +205,11 @@ impl FieldOptions {
         let kind = self.kind;
         let default = if kind == FieldKind::Wavefront { Metric::Octile } else { Metric::Euclidean };
         let metric = self.metric.unwrap_or(default);
+        crate::base::declared::validate(self, None)?;
         match kind {
+            _ if self.radius.is_some() && kind != FieldKind::Wavefront => {
+                Err(Error::input(format!("a {kind} field takes no radius; a wavefront does")))
+            }
             FieldKind::Wavefront if self.goals.is_empty() => Err(Error::input("a wavefront needs a goal")),
             FieldKind::Distance | FieldKind::Voronoi if !self.goals.is_empty() => {
                 Err(Error::input(format!("a {kind} field takes no goal; a wavefront or a skeleton does")))
@@ -209,15 +223,8 @@ impl FieldOptions {
 }
 
 fn goal_cell(world: &World, grid: &Grid, blocked: &Bitmap, goal: &[f64]) -> Result<Cell> {
-    let axes = grid.dims.axes();
-    if goal.len() != axes || !goal.iter().all(|value| value.is_finite()) {
-        return Err(Error::input(format!("the goal {goal:?} must be {axes} finite numbers")));
-    }
-    match grid.cell_at(&(Vec3::from_fn(|k, _| goal.get(k).copied().unwrap_or(0.0)) - world.origin)) {
-        None => Err(Error::input(format!("the goal {goal:?} lies outside the world"))),
-        Some(cell) if blocked.get(cell) => Err(Error::input(format!("the goal {goal:?} lies in a blocked cell"))),
-        Some(cell) => Ok(cell),
-    }
+    let cell = super::matrix::cell_at(world, grid, "the goal", goal)?;
+    if blocked.get(cell) { Err(Error::input(format!("the goal {goal:?} lies in a blocked cell"))) } else { Ok(cell) }
 }
 
 impl Raw {

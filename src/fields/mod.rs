@@ -6,6 +6,7 @@ mod cache;
 mod clouds;
 pub(crate) mod export;
 mod interior;
+pub(crate) mod matrix;
 mod obstacle_numbers;
 pub(crate) mod occupancy;
 mod potential;

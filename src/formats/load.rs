@@ -41,6 +41,23 @@ impl Scene {
         scene_file::parse(text.trim_start_matches('\u{feff}'), Path::new(""), &LoadOptions::default(), &mut Vec::new())
     }
 
+    /// Like [`load_with_sources`](Self::load_with_sources), for a job that sets the robot's ends itself or reads none.
+    /// A bare map gets its robot even if the options have no start and no goal.
+    pub(crate) fn load_with_any_ends(path: &Path, options: &LoadOptions) -> Result<(Self, Vec<PathBuf>)> {
+        let is_bare = options.robot.is_none() && options.start.is_none() && options.goal.is_none();
+        if !is_bare || MapFormat::of(path).is_none() {
+            return Self::load_with_sources(path, options);
+        }
+        let no_robot = LoadOptions { radius: None, kind: None, footprint: None, ..options.clone() };
+        let no_robot = LoadOptions { wheelbase: None, max_steer: None, goal_tolerance: None, ..no_robot };
+        let map = Self::load_with(path, &no_robot)?;
+        let corner = map.bounds().map_or([0.0; 3], |[low, _]| low);
+        let turns =
+            options.kind.as_ref().map_or(options.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"));
+        let place = Some(corner[..if map.world.spatial || turns { 3 } else { 2 }].to_vec());
+        Self::load_with_sources(path, &LoadOptions { start: place.clone(), goal: place, ..options.clone() })
+    }
+
     fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
         if options.start.is_none() && options.goal.is_none() && options.via.is_empty() {
             return Ok(());

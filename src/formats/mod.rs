@@ -16,6 +16,8 @@ pub(crate) mod npy;
 pub(crate) mod numerals;
 mod octomap;
 pub(crate) mod options;
+#[cfg(feature = "cli")]
+pub(crate) mod places;
 mod plan_file;
 mod ply;
 #[cfg(feature = "cli")]

@@ -47,11 +47,12 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Array<'_>> {
 }
 
 /// Writes `values`, whose last index runs fastest, as a `float32` array.
-pub(crate) fn write(path: &Path, shape: &[usize], values: &[f32]) -> Result<()> {
+pub(crate) fn write<Float: bytemuck::Pod>(path: &Path, shape: &[usize], values: &[Float]) -> Result<()> {
     const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
     let order = if cfg!(target_endian = "little") { '<' } else { '>' };
     let shape: String = shape.iter().map(|count| format!("{count}, ")).collect();
-    let header = format!("{{'descr': '{order}f4', 'fortran_order': False, 'shape': ({}), }}", shape.trim_end());
+    let bytes = size_of::<Float>();
+    let header = format!("{{'descr': '{order}f{bytes}', 'fortran_order': False, 'shape': ({}), }}", shape.trim_end());
     // The data starts at a multiple of 64 bytes, after the header's length and a line end.
     let length = (MAGIC.len() + 2 + header.len() + 1).next_multiple_of(64) - MAGIC.len() - 2;
     atomic::write(path, |out| {

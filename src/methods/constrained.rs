@@ -97,7 +97,7 @@ impl Search<'_> {
         let mut route = vec![from.to_vec()];
         let mut step = MAX_STEP;
         while route.len() <= max_steps && route[route.len() - 1] != to && step >= MIN_STEP {
-            deadline.check()?;
+            deadline.step()?;
             let here = &route[route.len() - 1];
             let remaining = self.distance(here, &to);
             let mut q = if remaining <= step { to.clone() } else { system.interpolate(here, &to, step / remaining) };

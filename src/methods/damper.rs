@@ -26,7 +26,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], steering: &Steering) -> Ou
     let mut timed_waypoints: Vec<(f64, Vec<f64>)> = Vec::new();
     let mut velocities: Vec<f64> = Vec::new();
     for time in (0..).map(|step: u32| f64::from(step) * period) {
-        query.deadline.check()?;
+        query.deadline.step()?;
         let now = State::new(&system, &state, time, period);
         let previous_progress = progress;
         let (step, arrived) = pursue(&mut local, &verifier, query.kernels, &now, &world.tasks, &mut progress)?;

@@ -26,6 +26,7 @@ mod scene;
 mod self_filter;
 mod sequence;
 mod speed_mask;
+mod steps;
 mod system;
 mod task;
 mod track;

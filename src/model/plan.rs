@@ -193,6 +193,8 @@ pub struct Stats {
     pub readbacks: u64,
     /// Configurations that the kernels tested.
     pub evaluations: u64,
+    /// Steps of the searches that run on the host, such as the expansions of a graph's nodes.
+    pub steps: u64,
     /// Bytes sent to a GPU.
     pub uploaded_bytes: u64,
     /// Bytes fetched from a GPU.

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::{Dof, DofKind, Frame, Goal, Joint, JointKind, RobotKind, RobotModel, StaticObstacle, Tree, World};
 use crate::geometry::{Solid, Vec3, wrap_angle};
 
@@ -86,6 +88,14 @@ impl<'a> System<'a> {
         }
         system.active = system.robots.len();
         system
+    }
+
+    /// The same robots in another `world`.
+    pub fn in_world<'b>(&self, world: &'b World) -> System<'b>
+    where
+        'a: 'b,
+    {
+        System { world, ..self.clone() }
     }
 
     /// Moves a whole robot by a translation in the world.
@@ -240,32 +250,51 @@ impl<'a> System<'a> {
 
     /// For each degree of freedom, a bound on how many metres any point of a body moves per unit change of that value.
     pub fn reaches(&self) -> Vec<f64> {
+        self.reaches_within(&|dof| self.range(dof))
+    }
+
+    /// The same, if each value stays within its `range`.
+    pub fn reaches_within(&self, range: &impl Fn(usize) -> [f64; 2]) -> Vec<f64> {
         let mut reaches = vec![0.0; self.dofs.len()];
         let mut reaches_of_body = reaches.clone();
         for body in &self.bodies {
             reaches_of_body.fill(0.0);
-            // The root of the body's tree holds its bounding sphere.
-            let ball = &body.solid.nodes[0];
-            let mut lever = crate::geometry::apply(&body.frame.offset, &ball.centre).norm() + ball.radius;
-            for joint in self.tree.chain(body.frame.joint).map(|joint| &self.tree.joints[joint]) {
-                match joint.kind {
-                    JointKind::Revolute => reaches_of_body[joint.dof] += lever * joint.scale.abs(),
-                    // A small change of a unit quaternion turns the body by up to twice its size.
-                    JointKind::Ball => reaches_of_body[joint.dof..][..4].fill(2.0 * lever),
-                    JointKind::Prismatic(_) => {
-                        reaches_of_body[joint.dof] += joint.scale.abs();
-                        let [low, high] = self.range(joint.dof).map(|end| (joint.scale * end + joint.offset).abs());
-                        lever += low.max(high);
-                    }
-                }
-                lever += joint.origin.translation.vector.norm();
+            for (joint, reach) in self.joint_reaches(body, range) {
+                self.add_reach(joint, reach, &mut reaches_of_body);
             }
-            reaches
-                .iter_mut()
-                .zip(&reaches_of_body)
-                .for_each(|(reach, reaches_of_body): (&mut f64, _)| *reach = reach.max(*reaches_of_body));
+            reaches.iter_mut().zip(&reaches_of_body).for_each(|(reach, own): (&mut f64, _)| *reach = reach.max(*own));
         }
         reaches
+    }
+
+    /// The joints that carry `body`, each with how far it can move the body per unit of its value.
+    pub fn joint_reaches(&self, body: &Body, range: &impl Fn(usize) -> [f64; 2]) -> SmallVec<[(usize, f64); 16]> {
+        // The root of the body's tree holds its bounding sphere.
+        let ball = &body.solid.nodes[0];
+        let mut lever = crate::geometry::apply(&body.frame.offset, &ball.centre).norm() + ball.radius;
+        let reach_of = |number: usize| {
+            let joint = &self.tree.joints[number];
+            let reach = match joint.kind {
+                JointKind::Revolute => lever * joint.scale.abs(),
+                // A small change of a unit quaternion turns the body by up to twice its size.
+                JointKind::Ball => 2.0 * lever,
+                JointKind::Prismatic(_) => {
+                    let [low, high] = range(joint.dof).map(|end| (joint.scale * end + joint.offset).abs());
+                    lever += low.max(high);
+                    joint.scale.abs()
+                }
+            };
+            lever += joint.origin.translation.vector.norm();
+            (number, reach)
+        };
+        self.tree.chain(body.frame.joint).map(reach_of).collect()
+    }
+
+    /// Adds a joint's `reach` to the `reaches` of the values that move it.
+    pub fn add_reach(&self, joint: usize, reach: f64, reaches: &mut [f64]) {
+        let joint = &self.tree.joints[joint];
+        let values = if joint.kind == JointKind::Ball { 4 } else { 1 };
+        reaches[joint.dof..][..values].iter_mut().for_each(|total| *total += reach);
     }
 
     /// The configuration `q`, with each angle and quaternion replaced by its equivalent that is nearest to `near`.

@@ -11,7 +11,7 @@ use super::choice::candidates;
 use crate::base::atomic;
 use crate::compute::{Cpu, assumes_desktop};
 use crate::model::System;
-use crate::{Device, Error, FieldKind, Method, Result, Scene, devices};
+use crate::{Device, Error, FieldKind, Method, Options, Result, Scene, devices};
 
 /// The store's format. Measurements of another release are stale, and so are passed over too.
 const VERSION: u32 = 2;
@@ -34,6 +34,10 @@ pub(crate) enum JobKind {
     ArmSearch,
     /// Any other random search.
     Search,
+    /// The risk of a plan. Its size is its samples.
+    Risk,
+    /// The costs between places. Its size is its places times its cells.
+    Matrix,
 }
 
 impl JobKind {
@@ -43,6 +47,12 @@ impl JobKind {
             FieldKind::Voronoi | FieldKind::Skeleton => Self::Voronoi,
             FieldKind::Wavefront => Self::Wave,
         }
+    }
+
+    /// The kind by which `auto` chooses. A query with a budget has none, since the backends count their work
+    /// differently and it must give the same plan on any machine.
+    pub fn of_query(scene: &Scene, options: &Options) -> Option<Self> {
+        options.max_evaluations.is_none().then(|| Self::of_plan(scene, options.planner))?
     }
 
     /// None for a plan whose time goes into work that stays on the CPU, as that of fleets, cars and poses does.
@@ -60,7 +70,7 @@ impl JobKind {
     }
 
     pub fn counts_queries(self) -> bool {
-        matches!(self, Self::ArmSearch | Self::Search)
+        matches!(self, Self::ArmSearch | Self::Search | Self::Risk)
     }
 }
 
@@ -97,13 +107,15 @@ pub(crate) struct Calibration {
 
 /// For a desktop GPU beside eight cores, as size, CPU ms and GPU ms. The GPU's times are worked out from the counts in
 /// `docs/benchmarks.md`, at 7 µs a dispatch, 0.2 ms a readback and 3.5 GB/s for downloads.
-const ESTIMATES: [(JobKind, [[f64; 3]; 3]); 6] = [
+const ESTIMATES: [(JobKind, [[f64; 3]; 3]); 8] = [
     (JobKind::Distance, [[1e6, 0.4, 1.7], [1.7e7, 5.0, 22.0], [2.7e8, 140.0, 350.0]]),
     (JobKind::Voronoi, [[1e6, 2.0, 1.7], [1.7e7, 34.0, 23.0], [2.7e8, 800.0, 370.0]]),
     (JobKind::Wave, [[1e6, 3.0, 3.5], [1.7e7, 65.0, 30.0], [2.7e8, 2000.0, 480.0]]),
     (JobKind::GridPlan, [[1e6, 8.0, 9.0], [1.7e7, 200.0, 110.0], [2.7e8, 490.0, 400.0]]),
     (JobKind::ArmSearch, [[1.0, 0.2, 2.0], [32.0, 1.3, 4.0], [1024.0, 40.0, 20.0]]),
     (JobKind::Search, [[1.0, 7.0, 8.0], [32.0, 48.0, 20.0], [1024.0, 1500.0, 300.0]]),
+    (JobKind::Risk, [[1e3, 3.0, 3.0], [1e5, 200.0, 60.0], [1e7, 20_000.0, 5000.0]]),
+    (JobKind::Matrix, [[1e6, 1.0, 3.0], [1e8, 60.0, 40.0], [1e10, 6000.0, 2500.0]]),
 ];
 const ESTIMATED_START_MS: f64 = 300.0;
 

@@ -33,7 +33,10 @@ pub(super) async fn run(query: &Query<'_>, options: &Options, methods: &[Method]
     let mut method = methods[0];
     let outcome = run_in_turn(query, options, methods, &mut method).await;
     if let Err(Stop::Error(Error::TimedOut)) = outcome {
-        let reason = format!("the time limit of {} s passed", options.time_limit.as_secs_f64());
+        let reason = match options.max_evaluations {
+            Some(_) => crate::query::TIME_LIMIT_PASSED.into(),
+            None => format!("the time limit of {} s passed", options.time_limit.as_secs_f64()),
+        };
         return (method, Err(Stop::Failed(Status::GaveUp, Cause::TimedOut, reason)));
     }
     (method, outcome)

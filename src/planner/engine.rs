@@ -6,13 +6,16 @@ use std::time::Duration;
 
 use super::goal_error;
 use super::pipeline::{self, Answer};
-use crate::base::budget::Deadline;
+use crate::base::budget::{Deadline, cancellable};
 use crate::compute::Kernels;
-use crate::fields::{FieldCache, export};
+use crate::fields::{FieldCache, Fields, export, matrix};
 use crate::model::{Standing, System};
-use crate::query::{Listener, Query, Stop, Stopwatch, ends};
+use crate::query::{Listener, Query, Stop, Stopwatch, TIME_LIMIT_PASSED, deadline_for, ends};
 use crate::verify::Verifier;
-use crate::{Field, FieldOptions, Options, Plan, Result, Scene, Status};
+use crate::{
+    CostMatrix, Error, Field, FieldOptions, MatrixOptions, Options, Plan, Result, Risk, RiskOptions, Scene, Status,
+    risk,
+};
 
 pub(super) struct Engine {
     pub kernels: Box<dyn Kernels>,
@@ -47,6 +50,23 @@ impl Engine {
         Ok(field)
     }
 
+    pub fn cost_matrix(&mut self, scene: &Scene, points: &[&[f64]], options: &MatrixOptions) -> Result<CostMatrix> {
+        self.cache.enter(&scene.world);
+        let mut matrix = cancellable(options.cancel.as_ref(), |deadline| {
+            let fields =
+                Fields { kernels: &*self.kernels, world: &scene.world, cache: &self.cache, deadline: &deadline };
+            matrix::build(fields, scene, points, options)
+        })?;
+        matrix.setup_ms = self.setup();
+        Ok(matrix)
+    }
+
+    pub fn risk(&mut self, scene: &Scene, plan: &Plan, options: &RiskOptions) -> Result<Risk> {
+        let estimate = |deadline| risk::estimate(&*self.kernels, scene, plan, options, &deadline);
+        let estimated = cancellable(options.cancel.as_ref(), estimate)?;
+        Ok(Risk { setup_ms: self.setup(), ..estimated })
+    }
+
     pub async fn plan(
         &mut self,
         scene: &Scene,
@@ -55,7 +75,12 @@ impl Engine {
         listener: Option<&Listener>,
     ) -> Result<Plan> {
         let kernels = &*self.kernels;
-        let deadline = Deadline::after(options.time_limit).leaving_out(kernels.setup()).unless(options.cancel.clone());
+        if options.max_evaluations.is_some() && !options.optimize.is_zero() {
+            return Err(Error::input(
+                "the option `optimize` is a time, and cannot keep to the option `max_evaluations`",
+            ));
+        }
+        let deadline = deadline_for(kernels, options, 1.0);
         let stopwatch = Stopwatch::start(kernels);
         let before = kernels.stats();
         let report = RefCell::default();
@@ -103,7 +128,11 @@ impl Engine {
                 proven.write_to(&mut plan);
                 plan.diagnostics.standing = Some(Standing { world: Arc::new(scene.world.clone()), excess });
             }
-            Err(Stop::Failed(status, cause, reason)) => {
+            Err(Stop::Failed(status, cause, mut reason)) => {
+                if let Some(budget) = options.max_evaluations.filter(|_| !deadline.is_out_of_time()) {
+                    reason =
+                        reason.replace(TIME_LIMIT_PASSED, &format!("the budget of {budget} evaluations was spent"));
+                }
                 plan = Plan { status, cause: Some(cause), reason: Some(reason), ..plan }
             }
             Err(Stop::Error(error)) => return Err(error),

@@ -17,7 +17,7 @@ pub(super) fn seek(query: &Query, mut is_enough: impl FnMut(&[Vec<f64>]) -> Outc
     let context = PlanningContext::new(query, &space.model)?;
     let mut random = query.random();
     while !is_enough(&block_on(find_goals(&context, &mut random))?)? {
-        query.deadline.check()?;
+        query.deadline.step()?;
     }
     Ok(())
 }

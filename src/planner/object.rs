@@ -8,10 +8,13 @@ use pollster::block_on;
 use super::backend_choice::{Job, JobKind, suits_gpu};
 use super::engine::Engine;
 use crate::base::budget::how_many_fit;
-use crate::base::threads::Threads;
+use crate::base::threads::{self, Threads};
 use crate::compute::{Cpu, Gpu, HostLoop, Kernels};
 use crate::query::Listener;
-use crate::{Backend, Error, Field, FieldOptions, Hardware, Method, Options, Plan, Result, Scene};
+use crate::{
+    Backend, CostMatrix, Error, Field, FieldOptions, Hardware, MatrixOptions, Options, Plan, Result, Risk, RiskOptions,
+    Scene,
+};
 
 /// The queries that share a GPU's dispatches: so many for each thread, within these bounds. Fewer would leave the device
 /// idle, and more the CPU's caches cold. A longer batch begins a query whenever one ends.
@@ -102,7 +105,7 @@ impl Planner {
     }
 
     fn answer_alone(&mut self, scene: &Scene, last: Option<&Plan>, options: &Options) -> Result<Plan> {
-        let backend = self.backend_for_plans(scene, options.planner, 1);
+        let backend = self.backend_for_plans(scene, options, 1);
         self.threads().enter(|| block_on(self.answer(backend, scene, last, options)))
     }
 
@@ -118,8 +121,13 @@ impl Planner {
             return Err(Error::input("the scene has no robot that can move; a map needs a start and a goal"));
         }
         let listener = self.listener.take();
-        let planned =
-            self.on_engine(backend, async |engine| engine.plan(scene, last, options, listener.as_ref()).await).await;
+        let planning =
+            self.on_engine(backend, async |engine| engine.plan(scene, last, options, listener.as_ref()).await);
+        // Threads that share a search would spend a budget in no fixed order. A query in a batch has one thread already.
+        let planned = match options.max_evaluations {
+            Some(_) if threads::count() > 1 => Threads::alone().enter(|| block_on(planning)),
+            _ => planning.await,
+        };
         self.listener = listener;
         let (mut plan, note) = planned?;
         plan.notes.extend(note);
@@ -137,6 +145,47 @@ impl Planner {
         let built =
             self.threads().enter(|| block_on(self.on_engine(backend, async |engine| engine.field(scene, options))));
         Ok(built?.0)
+    }
+
+    /// The probability that `plan` collides when it is run with noise, and where it does. Each sample is a whole motion,
+    /// and the count of those that collide is exact and the same on every backend. To come within the scene's margin
+    /// is no collision.
+    ///
+    /// # Errors
+    /// If the plan is not of the scene's robots, the options do not suit the scene, or the device fails.
+    pub fn risk(&mut self, scene: &Scene, plan: &Plan, options: &RiskOptions) -> Result<Risk> {
+        let job = || Some(Job { kind: JobKind::Risk, cells: 0.0, count: options.samples as usize });
+        let backend = self.backend_for(job, self.gpu.is_some());
+        self.threads().enter(|| self.risk_on(backend, scene, plan, options))
+    }
+
+    pub(crate) fn risk_on(
+        &mut self,
+        backend: Backend,
+        scene: &Scene,
+        plan: &Plan,
+        options: &RiskOptions,
+    ) -> Result<Risk> {
+        Ok(block_on(self.on_engine(backend, async |engine| engine.risk(scene, plan, options)))?.0)
+    }
+
+    /// The cost of the cheapest grid path between each two of `points`, for the scene's robot with its margin, or for a
+    /// point if it has none. A path runs between the cells that hold its ends.
+    ///
+    /// # Errors
+    /// If a point is off the map, the robot is not round, the work does not fit in memory, or the device fails.
+    pub fn cost_matrix(
+        &mut self,
+        scene: &Scene,
+        points: &[impl AsRef<[f64]>],
+        options: &MatrixOptions,
+    ) -> Result<CostMatrix> {
+        let points = Vec::from_iter(points.iter().map(AsRef::as_ref));
+        let job = || Some(Job { kind: JobKind::Matrix, cells: cells(scene) * points.len() as f64, count: 1 });
+        let backend = self.backend_for(job, self.gpu.is_some());
+        let threads = self.threads();
+        let building = self.on_engine(backend, async |engine| engine.cost_matrix(scene, &points, options));
+        Ok(threads.enter(|| block_on(building))?.0)
     }
 
     /// Up to `most` planners that can run side by side on scenes like `scene`. They share this one's device, shaders and
@@ -199,8 +248,8 @@ impl Planner {
     }
 
     /// The backend for a batch of `count` queries like `scene`.
-    pub(crate) fn backend_for_plans(&mut self, scene: &Scene, method: Method, count: usize) -> Backend {
-        let job = || Some(Job { kind: JobKind::of_plan(scene, method)?, cells: cells(scene), count });
+    pub(crate) fn backend_for_plans(&mut self, scene: &Scene, options: &Options, count: usize) -> Backend {
+        let job = || Some(Job { kind: JobKind::of_query(scene, options)?, cells: cells(scene), count });
         self.backend_for(job, self.gpu.is_some())
     }
 
@@ -269,7 +318,7 @@ fn cells(scene: &Scene) -> f64 {
 mod tests {
     use super::*;
     use crate::compute::test_gpu;
-    use crate::{Status, check};
+    use crate::{Method, Status, check};
 
     /// A planner for `backend` that has opened a device of its own.
     fn with_device(backend: Backend) -> Option<(Planner, Gpu)> {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use pollster::block_on;
 
 use super::dispatch;
-use crate::base::budget::Deadline;
 use crate::fields::FieldCache;
 use crate::model::{StaticObstacle, System, World};
 use crate::query::{Query, Stop, ends};
@@ -25,7 +24,7 @@ pub(super) fn explain(query: &Query, options: &Options, methods: &[Method], stop
     // A saved model belongs to the world as it is.
     let options = Options { model: None, ..options.clone() };
     let deadline = match query.deadline.passed() {
-        true => Deadline::after(options.time_limit.mul_f64(OVERTIME)).unless(options.cancel.clone()),
+        true => crate::query::deadline_for(query.kernels, &options, OVERTIME),
         false => query.deadline.clone(),
     };
     let verifier = Verifier::new(&system, deadline.clone());

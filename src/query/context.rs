@@ -72,7 +72,7 @@ impl<'a> PlanningContext<'a> {
         let spacing = self.model.spacing;
         let mut leads: Vec<Route> = vec![vec![end.to_vec()]];
         for round in 0..rounds {
-            self.query.deadline.check()?;
+            self.query.deadline.step()?;
             let longest = (spacing + self.model.header.margin) * (4 << round.min(4)) as f32;
             let mut moves: Vec<f32> = Vec::new();
             let mut sources: Vec<usize> = Vec::new();

@@ -7,8 +7,9 @@ use super::attraction::attraction;
 use super::request::Query;
 use super::stopwatch::Phase;
 use crate::base::threads;
-use crate::compute::motion::{SphereModel, SphereTrees};
-use crate::fields::{Kept, RobotKey};
+use crate::compute::Kernels;
+use crate::compute::motion::{ObstacleModel, SphereModel, SphereTrees};
+use crate::fields::{Fields, Kept, RobotKey};
 use crate::geometry::{Core, Grid, Solid, Vec3};
 use crate::model::{Body, Bounds, Dof, DofKind, JointKind, StaticObstacle, System};
 use crate::verify::{ClosePair, close_neighbours};
@@ -54,31 +55,48 @@ impl Discretization {
     }
 }
 
+/// How finely the kernels see a system and its world.
+pub(crate) struct Coarseness {
+    /// The grid of the clearance field.
+    pub grid: Grid,
+    pub obstacle_model: Arc<ObstacleModel>,
+    /// How far covering spheres stick out of the bodies.
+    pub excess: f64,
+}
+
+impl Coarseness {
+    /// For values that stay within their `range`, and obstacles up to `beyond` metres past the robots' reach.
+    pub fn within(system: &System, fields: Fields, range: &impl Fn(usize) -> [f64; 2], beyond: f64) -> Result<Self> {
+        let world = system.world;
+        let bounds = world.bounds.unwrap_or_else(|| workspace(system, range, beyond));
+        let mut grid = world.grid(&bounds);
+        // A gap of one cell has no free corner, so a small map is seen on a finer grid than its own.
+        while world.resolution.is_none() && grid.dims.cells() <= MIN_CELLS {
+            grid = world.grid_with(&bounds, grid.cell / 2.0);
+        }
+        while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MAX_CELLS as f64 {
+            grid = grid.halved();
+        }
+        let obstacle_model = fields.obstacle_model(grid)?;
+        // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
+        // A part of a quaternion turns a body twice as far as an angle does.
+        let lever =
+            |(reach, dof): (f64, &&Dof)| if let DofKind::Quaternion(_) = dof.kind { reach / 2.0 } else { reach };
+        let size = system.reaches().into_iter().zip(&system.dofs).map(lever).fold(0.0, f64::max);
+        let is_measured_exactly = world.spatial && obstacle_model.field.is_none();
+        let excess = if is_measured_exactly { size * EXCESS_OF_ROBOT } else { grid.cell * EXCESS_OF_CELL };
+        Ok(Self { grid, obstacle_model, excess })
+    }
+}
+
 pub(crate) fn discretize(query: &Query) -> Result<Discretization> {
-    let world = query.system.world;
-    let bounds = world.bounds.unwrap_or_else(|| workspace(query.system));
-    let mut grid = world.grid(&bounds);
-    // A gap of one cell has no free corner, so a small map is seen on a finer grid than its own.
-    while world.resolution.is_none() && grid.dims.cells() <= MIN_CELLS {
-        grid = world.grid_with(&bounds, grid.cell / 2.0);
-    }
-    while grid.dims.size.iter().map(|&count| count as f64).product::<f64>() > MAX_CELLS as f64 {
-        grid = grid.halved();
-    }
-    let obstacle_model = query.timed(Phase::Fields, || query.fields().obstacle_model(grid))?;
-    // Primitives are measured exactly however coarse the grid is, so there the robot's size decides.
-    // A part of a quaternion turns a body twice as far as an angle does.
-    let lever = |(reach, dof): (f64, &&Dof)| if let DofKind::Quaternion(_) = dof.kind { reach / 2.0 } else { reach };
-    let size = query.system.reaches().into_iter().zip(&query.system.dofs).map(lever).fold(0.0, f64::max);
-    let excess = if world.spatial && obstacle_model.field.is_none() {
-        size * EXCESS_OF_ROBOT
-    } else {
-        grid.cell * EXCESS_OF_CELL
-    };
-    let mut close = Arc::<Vec<ClosePair>>::default();
     let system = query.system;
+    let world = system.world;
+    let Coarseness { grid, obstacle_model, excess } = query
+        .timed(Phase::Fields, || Coarseness::within(system, query.fields(), &|dof| system.range(dof), world.margin))?;
+    let mut close = Arc::<Vec<ClosePair>>::default();
     if world.spatial && !system.bodies.iter().all(is_round) {
-        cover_bodies(query, system, excess);
+        cover_bodies(query.kernels, system, excess);
         let own_excess = |body: &Body| body.solid.excess(SphereModel::excess_for(body, excess));
         let find = || Ok(query.kernels.setup().time(|| close_neighbours(system, own_excess)));
         close = query.cache.neighbours.get((RobotKey::of(system), excess), find)?;
@@ -123,7 +141,7 @@ fn is_round(body: &Body) -> bool {
 
 /// Covers the bodies of a spatial `system` with spheres. This is done once for a robot, like compiling its shaders,
 /// so it counts as setup.
-pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
+pub(crate) fn cover_bodies(kernels: &dyn Kernels, system: &System, excess: f64) {
     let wanted = system.bodies.iter().filter(|body| system.world.spatial && !is_round(body));
     let wanted = wanted.map(|body| (body.solid, SphereModel::excess_for(body, excess)));
     let mut bare = Vec::from_iter(wanted.filter(|(solid, excess)| !solid.is_covered(*excess)));
@@ -132,16 +150,16 @@ pub(crate) fn cover_bodies(query: &Query, system: &System, excess: f64) {
     bare.dedup_by_key(|(solid, _)| std::ptr::from_ref(*solid));
     if !bare.is_empty() {
         let cover = |&(solid, excess): &(&Solid, f64)| drop(solid.cover(excess));
-        query.kernels.setup().time(|| threads::map(&bare, cover));
+        kernels.setup().time(|| threads::map(&bare, cover));
     }
 }
 
 /// A box around all that arms on fixed bases can reach.
-fn workspace(system: &System) -> Bounds {
-    let reach = system.reaches().into_iter().fold(0.1, f64::max) + system.world.margin;
+fn workspace(system: &System, range: &impl Fn(usize) -> [f64; 2], beyond: f64) -> Bounds {
+    let reach = system.reaches_within(range).into_iter().fold(0.1, f64::max) + beyond;
     let slides: f64 = (0..system.dofs.len())
         .filter(|&dof| system.tree.joints.iter().any(|joint| joint.dof == dof && joint.kind != JointKind::Revolute))
-        .map(|dof| system.range(dof).into_iter().map(f64::abs).fold(0.0, f64::max))
+        .map(|dof| range(dof).into_iter().map(f64::abs).fold(0.0, f64::max))
         .sum();
     let bases =
         system.tree.joints.iter().filter(|joint| joint.parent.is_none()).map(|joint| joint.origin.translation.vector);

@@ -19,10 +19,10 @@ mod tree_search;
 mod validity;
 
 pub(crate) use context::{PlanningContext, WAY_OUT_ROUNDS};
-pub(crate) use discretization::{Discretization, cover_bodies, discretize};
+pub(crate) use discretization::{Coarseness, Discretization, cover_bodies, discretize};
 pub(crate) use forest::Forest;
-pub(crate) use outcome::{Outcome, Proven, Stop, optional};
-pub(crate) use request::{Listener, Query, Random};
+pub(crate) use outcome::{Outcome, Proven, Stop, TIME_LIMIT_PASSED, optional};
+pub(crate) use request::{Listener, Query, Random, deadline_for};
 pub(crate) use stopwatch::{Phase, Stopwatch};
 pub(crate) use tree_search::{ModelSlot, Strategy, TreeSearch};
 pub(crate) use validity::{Invalid, why_invalid};

@@ -19,6 +19,9 @@ impl From<Error> for Stop {
     }
 }
 
+/// How a reason says that the deadline passed. A query that spent its budget instead has these words replaced.
+pub(crate) const TIME_LIMIT_PASSED: &str = "the time limit passed";
+
 impl Stop {
     pub fn gave_up(reason: impl Into<String>) -> Self {
         Self::Failed(Status::GaveUp, Cause::Other, reason.into())
@@ -44,7 +47,7 @@ impl Stop {
     pub fn at_time_limit(self, state: &str) -> Self {
         match self {
             Self::Error(Error::TimedOut) => {
-                Self::Failed(Status::GaveUp, Cause::TimedOut, format!("when the time limit passed, {state}"))
+                Self::Failed(Status::GaveUp, Cause::TimedOut, format!("when {TIME_LIMIT_PASSED}, {state}"))
             }
             other => other,
         }

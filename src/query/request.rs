@@ -89,7 +89,7 @@ impl<'a> Query<'a> {
     /// [`pause`](Self::pause), before a batch of this many configurations is tested.
     pub fn pause_before(&self, batch: usize) -> Result<()> {
         self.rival.map_or(Ok(()), |rival| rival(batch as u64))?;
-        self.deadline.check()
+        self.deadline.step()
     }
 
     pub fn random(&self) -> Random {
@@ -180,4 +180,12 @@ impl<'a> Query<'a> {
         }
         Ok(None)
     }
+}
+
+/// A deadline that begins now, and allows a `share` of the time and of the work that `options` allow.
+pub(crate) fn deadline_for(kernels: &dyn Kernels, options: &crate::Options, share: f64) -> Deadline {
+    let time = if share < 1.0 { options.time_limit.mul_f64(share) } else { options.time_limit };
+    let budget = options.max_evaluations.map(|budget| (budget as f64 * share) as u64);
+    let timed = Deadline::after(time).leaving_out(kernels.setup()).unless(options.cancel.clone());
+    timed.metered(&kernels.counters().work, budget)
 }

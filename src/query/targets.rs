@@ -59,7 +59,7 @@ pub(crate) fn near_goals(query: &Query, random: &mut Random) -> Result<Vec<Vec<f
     for share in TOLERANCE_FRACTIONS.into_iter().take(if is_guided { 1 } else { TOLERANCE_FRACTIONS.len() }) {
         let mut solutions = Vec::new();
         for seed in 0..seeds {
-            query.deadline.check()?;
+            query.deadline.step()?;
             // The first half of the guesses move from the start to fully random configurations; the rest are fully
             // random.
             let spread = (2.0 * (seed / sets * sets) as f64 / seeds as f64).min(1.0);

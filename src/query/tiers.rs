@@ -45,7 +45,7 @@ impl Tiers<'_> {
         let mut groups = vec![0; parents.len()];
         let mut entries = vec![Entry { task: CellTask { at: [0; 4], tests: u32::MAX }, class: Class::Empty }];
         for tier in 1..=axes {
-            self.deadline.check()?;
+            self.deadline.step()?;
             let above = std::mem::take(&mut entries);
             for (group, members) in order.chunk_by(|&a, &b| parents[a].at[..tier] == parents[b].at[..tier]).enumerate()
             {
@@ -86,7 +86,7 @@ impl Tiers<'_> {
         let mut findings = Vec::with_capacity(due.len());
         // A GPU takes all cells at once, up to a binding's size. The CPU takes smaller batches, to check the deadline.
         for batch in due.chunks((self.collision.width() << LOG2_BATCH_WIDTHS).min(MAX_BATCH_CELLS)) {
-            self.deadline.check()?;
+            self.deadline.step()?;
             let tasks = Vec::from_iter(batch.iter().map(|&index| entries[index].task));
             findings.extend(batch.iter().copied().zip(self.collision.classify(&tiling, &tasks)?));
         }

@@ -17,6 +17,7 @@ mod lettering;
 mod minima;
 mod motion;
 mod page;
+mod risk;
 mod robots;
 mod slices;
 mod space;
@@ -29,7 +30,7 @@ use resvg::{tiny_skia, usvg};
 
 use crate::base::atomic;
 use crate::formats::files;
-use crate::{Error, Plan, Result, Scene};
+use crate::{Error, Plan, Result, Risk, Scene};
 use animation::Clock;
 use axes::{Axes, Unit};
 use canvas::{Canvas, unencodable};
@@ -52,7 +53,21 @@ use page::Page;
 pub fn render(scene: &Scene, plan: Option<&Plan>, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     let format = Format::for_scene(path, scene)?;
-    write(draw(scene, plan, format)?, format, path)
+    write(draw(scene, plan, None, format)?, format, path)
+}
+
+/// Draws `scene` and `plan` to an `.svg` or `.png` picture, with a red dot for each of the [`Risk::collisions`].
+///
+/// # Errors
+/// As for [`render`].
+pub fn render_risk(scene: &Scene, plan: &Plan, risk: &Risk, path: impl AsRef<Path>) -> Result<()> {
+    let format = risk_format(path.as_ref())?;
+    write(draw(scene, Some(plan), Some(risk), format)?, format, path.as_ref())
+}
+
+pub(crate) fn risk_format(path: &Path) -> Result<Format> {
+    let format = Format::of(path).ok().filter(|format| matches!(format, Format::Svg | Format::Png));
+    format.ok_or_else(|| Error::input("a picture of a risk must be .svg or .png").in_file(path))
 }
 
 /// Writes a document. For a PNG it is an SVG, which is rasterised.
@@ -93,7 +108,7 @@ impl Format {
     }
 }
 
-fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
+fn draw(scene: &Scene, plan: Option<&Plan>, risk: Option<&Risk>, format: Format) -> Result<String> {
     let motions = Motion::all(scene, plan.map_or(&[], |plan| &plan.paths))?;
     let movers = Vec::from_iter(scene.world.movers.iter().map(|mover| Motion::of_mover(mover, &scene.world)));
     let title = plan.and_then(|plan| plan.reason.clone()).unwrap_or_else(|| match motions.len() {
@@ -124,6 +139,7 @@ fn draw(scene: &Scene, plan: Option<&Plan>, format: Format) -> Result<String> {
         canvas
     };
     events::draw(&mut canvas, &motions, plan.map_or(&[], |plan| &plan.events));
+    risk::draw(&mut canvas, risk.map_or(&[], |risk| &risk.collisions), &scene.world.origin);
     slices::finish(canvas, plan.and_then(|plan| plan.diagnostics.tree.as_deref()), &motions, scene.world.y_down())
 }
 

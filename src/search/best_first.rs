@@ -62,7 +62,7 @@ impl<N, K: Hash + Eq> BestFirst<N, K> {
 
     /// Takes the node of least rank off the open list, and gives it with that rank.
     pub fn pop(&mut self, deadline: &Deadline) -> Result<Option<(usize, f64)>> {
-        deadline.check_every(CLOCK_PERIOD, self.pops)?;
+        deadline.step_every(CLOCK_PERIOD, self.pops)?;
         self.pops += 1;
         Ok(self.open.pop().map(|(Reverse(rank), node)| (node as usize, f64::from_bits(rank))))
     }

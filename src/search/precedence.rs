@@ -115,7 +115,7 @@ pub(crate) fn dependencies(
         let mut found = Vec::new();
         for own in paths.iter().filter(|path| path.group == group) {
             for other in paths.iter().filter(|path| path.group != group) {
-                deadline.check()?;
+                deadline.step()?;
                 // Each robot may be half a spacing from its nearest sample.
                 own.add_dependencies(other, margin + (1.0 + buffer) * own.spacing.midpoint(other.spacing), &mut found);
             }

@@ -107,7 +107,7 @@ impl SafeIntervals {
             match node.kind {
                 Kind::End => return Ok(Some(self.schedule(parent))),
                 Kind::Edge(duration) if self.is_best(parent) => {
-                    deadline.check()?;
+                    deadline.step()?;
                     space.prepare(node.vertex as usize)?;
                     self.cross(space, parent, node.vertex as usize, duration)?;
                 }

@@ -5,17 +5,22 @@ use std::time::{Duration, Instant};
 
 use super::Progress;
 use super::bitmaps::{Case, Family};
-use super::jobs::{arm_scenes, snake_scenes};
+use super::jobs::{MATRIX_MAP_SIDE, arm_scenes, matrix_problem, risk_problem, snake_scenes};
 use super::statistics::SampleStatistics;
 use crate::compute::assumes_desktop;
 use crate::geometry::Dims;
 use crate::planner::backend_choice::{Calibration, JobKind, KindTimes, Trial};
-use crate::{Backend, CancelToken, Device, Error, FieldKind, Hardware, Options, Planner, Result, Scene, Status};
+use crate::{
+    Backend, CancelToken, Device, Error, FieldKind, Hardware, MatrixOptions, Options, Planner, Result, RiskOptions,
+    Scene, Status,
+};
 
 /// The map sides in cells, and the numbers of queries per batch. The first job of each kind also measures the GPU's
 /// start-up.
 const MAP_SIDES: [usize; 4] = [256, 1024, 4096, 16_384];
 const BATCH_SIZES: [usize; 3] = [1, 32, 1024];
+const RISK_SAMPLES: [usize; 3] = [64, 2048, 131_072];
+const MATRIX_PLACES: [usize; 3] = [1, 8, 256];
 /// `auto` never selects a software adapter, so one is timed on only this many of the smallest sizes.
 const SOFTWARE_ADAPTER_SIZE_COUNT: usize = 2;
 
@@ -72,7 +77,7 @@ fn median_ms(planner: &mut Planner, time_limit: Duration, work: TimedJob) -> Res
         let repeat_began = Instant::now();
         match work(planner, time_limit) {
             Ok(Some(setup_ms)) => times.push(repeat_began.elapsed().as_secs_f64() * 1e3 - setup_ms),
-            Ok(None) | Err(Error::TimedOut | Error::TooLarge(_)) => return Ok(None),
+            Ok(None) | Err(Error::TimedOut | Error::Cancelled | Error::TooLarge(_)) => return Ok(None),
             Err(error) => return Err(error),
         }
     }
@@ -80,24 +85,28 @@ fn median_ms(planner: &mut Planner, time_limit: Duration, work: TimedJob) -> Res
     Ok(SampleStatistics::of(times.into_iter()).map(|times| times.median))
 }
 
+/// Runs `work`, which a watchdog thread cancels once `time_limit` has passed.
+fn within<T>(time_limit: Duration, work: impl FnOnce(Option<CancelToken>) -> T) -> T {
+    let cancel = CancelToken::new();
+    let watched = cancel.clone();
+    let (done_sender, done) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            if done.recv_timeout(time_limit) == Err(mpsc::RecvTimeoutError::Timeout) {
+                watched.cancel();
+            }
+        });
+        let result = work(Some(cancel));
+        drop(done_sender);
+        result
+    })
+}
+
 /// Plans with the default method, which need not be the same on both backends.
 fn plan(planner: &mut Planner, scenes: &[Scene], time_limit: Duration) -> Result<Option<f64>> {
-    let cancel = CancelToken::new();
-    let options = Options { time_limit, cancel: Some(cancel.clone()), ..Options::default() };
-    let (done_sender, done) = mpsc::channel::<()>();
-    let plans = std::thread::scope(|scope| {
-        // `time_limit` applies to each query separately, so a watchdog thread enforces it on the whole batch.
-        if scenes.len() > 1 {
-            scope.spawn(move || {
-                if done.recv_timeout(time_limit) == Err(mpsc::RecvTimeoutError::Timeout) {
-                    cancel.cancel();
-                }
-            });
-        }
-        let plans = planner.plan_batch(scenes, &options);
-        drop(done_sender);
-        plans
-    })?;
+    let mut plan_all = |cancel| planner.plan_batch(scenes, &Options { time_limit, cancel, ..Options::default() });
+    // The option applies to each query separately, so a batch needs a watchdog.
+    let plans = if scenes.len() > 1 { within(time_limit, plan_all) } else { plan_all(None) }?;
     // Only the first plan's setup is real work; the other plans' setup times are spent waiting.
     Ok(plans.iter().all(|plan| plan.status != Status::GaveUp).then_some(plans[0].timing_ms.setup))
 }
@@ -105,7 +114,8 @@ fn plan(planner: &mut Planner, scenes: &[Scene], time_limit: Duration) -> Result
 /// The calibration of `device`, which is the preferred adapter.
 pub(crate) fn measure(device: &Device, progress: Progress) -> Result<Calibration> {
     let sizes = if device.hardware || assumes_desktop() { usize::MAX } else { SOFTWARE_ADAPTER_SIZE_COUNT };
-    let total = MAP_SIDES.len().min(sizes) * GRID_KINDS.len() + 2 * BATCH_SIZES.len().min(sizes);
+    let total = MAP_SIDES.len().min(sizes) * GRID_KINDS.len()
+        + [BATCH_SIZES, BATCH_SIZES, RISK_SAMPLES, MATRIX_PLACES].map(|all| all.len().min(sizes)).iter().sum::<usize>();
     let mut done = 0;
     let mut calibration = Calibration { measured: true, ..Calibration::default() };
 
@@ -137,5 +147,24 @@ pub(crate) fn measure(device: &Device, progress: Progress) -> Result<Calibration
         }
         calibration.kinds.insert(kind, comparison.times);
     }
+
+    let mut risks = BackendComparison::new()?;
+    let mut matrices = BackendComparison::new()?;
+    for (samples, count) in RISK_SAMPLES.into_iter().zip(MATRIX_PLACES).take(sizes) {
+        progress(done, total);
+        done += 2;
+        let (scene, plan, noise) = risk_problem(samples)?;
+        risks.add_trial(samples, &|planner, time_limit| {
+            let risk =
+                within(time_limit, |cancel| planner.risk(&scene, &plan, &RiskOptions { cancel, ..noise.clone() }))?;
+            Ok(Some(risk.setup_ms))
+        })?;
+        let (scene, places) = matrix_problem(count)?;
+        matrices.add_trial(count * MATRIX_MAP_SIDE.pow(2), &|planner, time_limit| {
+            let options = |cancel| MatrixOptions { cancel, ..MatrixOptions::default() };
+            Ok(Some(within(time_limit, |cancel| planner.cost_matrix(&scene, &places, &options(cancel)))?.setup_ms))
+        })?;
+    }
+    calibration.kinds.extend([(JobKind::Risk, risks.times), (JobKind::Matrix, matrices.times)]);
     Ok(calibration)
 }

@@ -1,5 +1,6 @@
 //! Charts of many runs' times, as SVG.
 
+use super::sample::Sample;
 use crate::formats::markup::escaped;
 
 const COLOURS: [&str; 6] = ["#2a76d8", "#e8691c", "#2a9d78", "#b347a8", "#8a6d1d", "#434c5e"];
@@ -18,9 +19,9 @@ const LEGEND_COLUMN_WIDTH: f64 = 200.0;
 const LEGEND_COLUMNS: usize = 4;
 
 /// The times of one case's solved runs, and how many runs could have been solved.
-pub(crate) struct SolveTimes {
+pub(super) struct SolveTimes {
     pub name: String,
-    pub ms: Vec<f64>,
+    pub ms: Sample,
     pub valid: usize,
 }
 
@@ -102,18 +103,17 @@ fn page(heading: &[String], [width, height]: [f64; 2], content: &str) -> String 
 }
 
 /// For each case, the share of its runs that are solved within a time.
-pub(crate) fn solved_within(heading: &[String], cases: &[SolveTimes]) -> String {
+pub(super) fn solved_within(heading: &[String], cases: &[SolveTimes]) -> String {
     let [width, height] = [720.0, 320.0];
-    let times = LogAxis::around(cases.iter().flat_map(|case| &case.ms).copied(), width);
+    let all_ms = Vec::from_iter(cases.iter().flat_map(|case| case.ms.cumulative()).map(|(ms, _)| ms));
+    let times = LogAxis::around(all_ms.into_iter(), width);
     let shares = [0, 25, 50, 75, 100].map(|percent| (height * f64::from(percent) / 100.0, format!("{percent} %")));
     let mut svg = axes([width, height], [times.ticks(), shares.into()], "solved within this many milliseconds");
     for (index, case) in cases.iter().enumerate() {
-        let mut ms = case.ms.clone();
-        ms.sort_unstable_by(f64::total_cmp);
-        let step = |(count, ms): (usize, f64)| {
+        let step = |(ms, count): (f64, u64)| {
             format!("H{:.1}V{:.1}", times.position(ms), height * (1.0 - count as f64 / case.valid as f64))
         };
-        let steps = String::from_iter((1..).zip(ms).map(step));
+        let steps = String::from_iter(case.ms.cumulative().map(step));
         let legend_y = height + LEGEND_OFFSET + LINE_HEIGHT * index as f64;
         svg +=
             &stroke(&format!("M0 {height}{steps}H{width}M0 {}h30", legend_y - 4.0), index, 3 * (index / COLOURS.len()));

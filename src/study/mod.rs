@@ -6,6 +6,7 @@ mod chart;
 pub(crate) mod jobs;
 pub(crate) mod report;
 pub(crate) mod reports;
+mod sample;
 pub(crate) mod sets;
 pub(crate) mod statistics;
 pub(crate) mod sweep;

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 /// From the top down. A layer uses only those after it.
-const LAYERS: [&str; 16] = [
-    "cli", "study", "render", "formats", "planner", "methods", "query", "control", "motion", "search", "fields",
-    "verify", "compute", "model", "geometry", "base",
+const LAYERS: [&str; 17] = [
+    "cli", "study", "render", "formats", "planner", "risk", "methods", "query", "control", "motion", "search",
+    "fields", "verify", "compute", "model", "geometry", "base",
 ];
 
 type Module = Vec<String>;

@@ -41,11 +41,12 @@ mod manipulation;
 #[cfg(all(unix, feature = "cli"))]
 mod manual;
 mod maps;
+#[cfg(feature = "cli")]
+mod matrices;
 mod meshes;
 #[cfg(feature = "cli")]
 mod mobile;
 mod motion_oracle;
-#[cfg(feature = "cli")]
 mod motions;
 mod moveit;
 mod movers;
@@ -66,6 +67,7 @@ mod reference_frames;
 mod released;
 mod replanning;
 mod reversals;
+mod risk;
 mod robots;
 mod scans;
 mod scene_files;

@@ -182,3 +182,103 @@ fn results_of_version_1_open() {
     assert_eq!(summary["cases"][1]["solved"], 2);
     assert_eq!(rows(&scratch, "new.jsonl"), rows(&scratch, "old.jsonl"));
 }
+
+#[test]
+fn cases_are_interleaved_and_more_runs_extend_a_finished_sweep() {
+    let scratch = folder();
+    let sweep = |runs: u32, file: &str| {
+        format!("{} --threads 1 --out {file}", SWEEP.replace("--runs 6", &format!("--runs {runs}")))
+    };
+    run(&scratch, &sweep(2, "grown.jsonl"), 0);
+    let as_written = |name: &str| {
+        Vec::from_iter(scratch.read(name).lines().skip(1).map(|line| serde_json::from_str::<Value>(line).unwrap()))
+    };
+    let first = as_written("grown.jsonl");
+    assert!(first.iter().map(|row| &row["run"]).eq([0, 2, 4, 6, 1, 3, 5, 7].map(Value::from).iter()));
+    scratch.write("short.jsonl", scratch.read("grown.jsonl"));
+
+    assert_mentions(run(&scratch, &sweep(3, "grown.jsonl"), 0).err, &["8 of the sweep's 12"]);
+    run(&scratch, &sweep(3, "whole.jsonl"), 0);
+    assert_eq!(rows(&scratch, "grown.jsonl"), rows(&scratch, "whole.jsonl"));
+    let grown = as_written("grown.jsonl");
+    assert!(first.iter().all(|old| grown.iter().any(|row| row["timing_ms"] == old["timing_ms"])));
+    run(&scratch, "merge short.jsonl whole.jsonl --out merged.jsonl", 0);
+    assert_eq!(rows(&scratch, "merged.jsonl"), rows(&scratch, "whole.jsonl"));
+    assert_mentions(run(&scratch, &sweep(2, "grown.jsonl"), 2).err, &["a greater value of --runs"]);
+}
+
+#[test]
+fn summaries_pair_the_runs_and_rows_tell_their_noise_and_their_risk() {
+    let scratch = folder();
+    let summary =
+        run(&scratch, &format!("{SWEEP} --offset-noise 0.05 --risk-samples 200 --out a.jsonl --csv a.csv --json"), 0)
+            .json();
+    let rows = rows(&scratch, "a.jsonl");
+    let length = |run: usize| rows[run]["length"].as_f64().unwrap();
+    let wider = &summary["differences"][0];
+    assert_eq!([&wider["case"], &wider["baseline"]], ["planner=wavefront margin=0.2", "planner=wavefront margin=0"]);
+    let mean = (0..6).map(|round| length(6 + round) - length(round)).sum::<f64>() / 6.0;
+    assert!((wider["length"]["mean"].as_f64().unwrap() - mean).abs() < 1e-12);
+    assert!(wider["length"]["interval"][0].as_f64() > Some(0.0) && wider["risk"]["interval"][1].as_f64() < Some(0.0));
+    assert!(summary["cases"][0]["length"]["median_interval"].is_array());
+
+    let plan = run(&scratch, &format!("{SWEEP} --replay 3 --json"), 0).json();
+    let offset = plan["paths"][0]["waypoints"][0][0].as_f64().unwrap() - 2.0;
+    assert!((rows[3]["noise"]["start"][0].as_f64().unwrap() - offset).abs() < 1e-12);
+    let table = scratch.read("a.csv");
+    assert_mentions(
+        table.lines().next().unwrap(),
+        &["run,case,", ",plan_ms,evaluations,", "noise_obstacles_0_1", "risk", "vary_margin"],
+    );
+    assert_eq!(table.lines().count(), 25);
+}
+
+#[test]
+fn a_table_shows_text_from_files_as_text() {
+    let scratch = Scratch::new();
+    scratch
+        .write("old.jsonl", include_str!("../data/sweep_v1.jsonl").replace("\"reason\":null", "\"reason\":\"=1+2\""));
+    run(&scratch, "merge old.jsonl --csv old.csv", 0);
+    assert!(scratch.read("old.csv").lines().skip(1).all(|line| line.contains(",'=1+2,")));
+}
+
+#[test]
+fn random_ends_are_valid_on_a_noisy_map_and_alike_in_all_cases() {
+    let scratch = Scratch::new();
+    scratch.write("a.map", crate::support::grid_map(&["..........@@@@@........."; 25]));
+    let sweep = "sweep a.map --radius 0.4 --random-ends --map-noise 0.05 --runs 40 --vary margin=0,0.2";
+    run(&scratch, &format!("{sweep} --out a.jsonl"), 0);
+    let rows = rows(&scratch, "a.jsonl");
+    assert!(
+        rows.iter()
+            .all(|row| row["noise"]["flipped_cells"] == 30 && !row["status"].as_str().unwrap().starts_with("invalid"))
+    );
+    assert!((0..40).all(|round| rows[round]["noise"] == rows[40 + round]["noise"]));
+    let on_the_left = rows[..40].iter().filter(|row| row["noise"]["random_start"][0].as_f64() < Some(10.0)).count();
+    assert!((10..=32).contains(&on_the_left), "{on_the_left}");
+    assert_mentions(run(&scratch, &format!("{sweep} --start-noise 1"), 2).err, &["--random-ends"]);
+    assert_mentions(run(&scratch, "sweep a.map --random-ends --map-noise -0.1", 2).err, &["--map-noise"]);
+    assert_mentions(run(&folder(), "sweep room.toml --map-noise 0.1", 2).err, &["no map"]);
+    for name in ["snake", "parallel_park", "hole", "exchange"] {
+        scratch.write("scene.toml", run(&scratch, &format!("demo {name} --source"), 0).out);
+        let summary = run(&scratch, "sweep scene.toml --random-ends --runs 3 --max-evaluations 2000 --json", 0).json();
+        assert_eq!(summary["cases"][0]["valid"], 3, "{name}");
+    }
+}
+
+#[test]
+fn a_budget_gives_the_same_rows_at_any_thread_count() {
+    let scratch = Scratch::new();
+    for name in ["snake", "shelf", "piano", "parallel_park", "exchange", "scara"] {
+        scratch.write("scene.toml", run(&scratch, &format!("demo {name} --source"), 0).out);
+        for threads in [1, 3] {
+            let flags = format!("--threads {threads} --out {name}{threads}.jsonl");
+            run(&scratch, &format!("sweep scene.toml --runs 3 --vary max-evaluations=5,3000,3000000 {flags}"), 0);
+        }
+        let rows_of = |threads: u32| rows(&scratch, &format!("{name}{threads}.jsonl"));
+        assert_eq!(rows_of(1), rows_of(3), "{name}");
+        assert_eq!(rows_of(1)[8]["status"], "solved", "{name}");
+    }
+    assert_mentions(&rows(&scratch, "snake1.jsonl")[0]["reason"], &["budget of 5 evaluations"]);
+    assert_mentions(run(&scratch, "demo --max-evaluations 9 --optimize 1", 2).err, &["--optimize"]);
+}

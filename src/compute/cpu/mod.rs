@@ -21,7 +21,7 @@ use super::grid::{CostMap, GridField, Seed, Steps};
 use super::{Counters, GridKernels, Kernels};
 use crate::base::budget::{Deadline, SetupClock};
 use crate::geometry::{Bitmap, Cell, Convex, Grid};
-use crate::{Metric, Result, Stats};
+use crate::{Metric, Result};
 
 /// The backend that needs no device.
 #[derive(Debug)]
@@ -59,8 +59,8 @@ impl Kernels for Cpu {
         }
     }
 
-    fn stats(&self) -> Stats {
-        self.counters.stats()
+    fn counters(&self) -> &Counters {
+        &self.counters
     }
 
     fn setup(&self) -> &SetupClock {

@@ -6,17 +6,17 @@ use std::time::Duration;
 use super::device::Gpu;
 use super::host_loop::GpuHostLoop;
 use super::timer::Timer;
+use crate::Result;
 use crate::base::budget::{SetupClock, thread_time};
 use crate::compute::{HostLoop, Kernels};
-use crate::{Result, Stats};
 
 impl Kernels for Gpu {
     fn adapter(&self) -> &str {
         &self.shared.info.name
     }
 
-    fn stats(&self) -> Stats {
-        self.usage.counters.stats()
+    fn counters(&self) -> &crate::compute::Counters {
+        &self.usage.counters
     }
 
     fn setup(&self) -> &SetupClock {

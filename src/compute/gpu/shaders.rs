@@ -26,6 +26,7 @@ pub(super) const KERNELS: &[(&str, &str)] = files!("":
     "measure_capsules",
     "rasterize",
     "relax",
+    "risk",
     "shortcut",
     "skeleton_climb",
     "skeleton_mark",

@@ -88,17 +88,18 @@ pub(crate) trait GridKernels: Send + Sync {
         Box::pin(async move { self.spread(map, steps, waves, deadline) })
     }
 
-    /// Fills a table for each of `goals` with the straight steps to it from each of `cells`, which are at least one.
-    /// `u16::MAX` stands for that many or more, and for no way.
-    fn fill_step_tables(
+    /// Fills a table for each of `goals` with the cost to it from each of `cells`, which are at least one. False if a sum
+    /// reaches [`wave::CEILING`].
+    fn fill_tables(
         &self,
-        blocked: &Bitmap,
+        map: CostMap,
+        steps: Steps,
         goals: &[Seed],
         cells: &[u32],
-        tables: &mut [u16],
+        tables: Tables,
         deadline: &Deadline,
-    ) -> Result<()> {
-        fill_step_tables_by_fields(self, blocked, goals, cells, tables, deadline)
+    ) -> Result<bool> {
+        fill_tables_by_fields(self, (map, steps), goals, cells, tables, deadline)
     }
 
     /// The wave from `goals` over the second of `maps`, given that `field` is the one over the first.
@@ -158,23 +159,50 @@ pub(crate) trait GridKernels: Send + Sync {
     }
 }
 
-/// [`GridKernels::fill_step_tables`] from one whole field after another. Twin of `shaders/wave_gather.wgsl`.
-pub(super) fn fill_step_tables_by_fields(
+/// Memory for tables of costs, one after another. The largest entry stands for that cost or more, and for no way.
+pub(crate) struct Tables<'a> {
+    pub bytes: &'a mut [u8],
+    pub entry_bytes: usize,
+}
+
+impl<'a> Tables<'a> {
+    pub fn narrow(entries: &'a mut [u16]) -> Self {
+        Self { bytes: bytemuck::cast_slice_mut(entries), entry_bytes: size_of::<u16>() }
+    }
+
+    pub fn wide(entries: &'a mut [u32]) -> Self {
+        Self { bytes: bytemuck::cast_slice_mut(entries), entry_bytes: size_of::<u32>() }
+    }
+}
+
+/// [`GridKernels::fill_tables`] from whole fields, a few at a time. Twin of `shaders/wave_gather.wgsl`.
+pub(super) fn fill_tables_by_fields(
     kernels: &(impl GridKernels + ?Sized),
-    blocked: &Bitmap,
+    (map, steps): (CostMap, Steps),
     goals: &[Seed],
     cells: &[u32],
-    tables: &mut [u16],
+    Tables { bytes, entry_bytes }: Tables,
     deadline: &Deadline,
-) -> Result<()> {
-    for (&goal, table) in goals.iter().zip(tables.chunks_mut(cells.len())) {
-        let field =
-            kernels.wavefront(blocked, Metric::L1, &[vec![goal]], deadline)?.swap_remove(0).into_values(deadline)?;
-        for (entry, &cell) in table.iter_mut().zip(cells) {
-            *entry = field[cell as usize].min(u16::MAX.into()) as u16;
+) -> Result<bool> {
+    const WAVES_PER_THREAD: usize = 4;
+    let field_bytes = 4.0 * map.blocked.dims().cells() as f64;
+    let at_once =
+        crate::base::budget::how_many_fit(WAVES_PER_THREAD * crate::base::threads::count(), 2.0 * field_bytes);
+    let mut entries = bytes.chunks_mut(entry_bytes);
+    for goals in goals.chunks(at_once) {
+        let waves = Vec::from_iter(goals.iter().map(|&goal| vec![goal]));
+        let Some(fields) = kernels.spread(map, steps, &waves, deadline)? else { return Ok(false) };
+        for field in fields {
+            let costs = field.into_values(deadline)?;
+            for (cost, entry) in cells.iter().map(|&cell| costs[cell as usize]).zip(&mut entries) {
+                match entry_bytes == size_of::<u16>() {
+                    true => entry.copy_from_slice(&u16::try_from(cost).unwrap_or(u16::MAX).to_ne_bytes()),
+                    false => entry.copy_from_slice(&cost.to_ne_bytes()),
+                }
+            }
         }
     }
-    Ok(())
+    Ok(true)
 }
 
 /// The places of the set bits in a row of a bitmap, lowest first.

@@ -5,12 +5,14 @@
 //! search that adds nodes to one *side* of a bidirectional search: the start's tree or the goals' trees.
 
 mod cells;
+mod gaussian;
 mod graph;
 mod growth;
 mod lattice;
 mod merge;
 mod model;
 mod nodes;
+pub(crate) mod noisy;
 mod obstacles;
 mod pyramid;
 mod random;
@@ -21,11 +23,13 @@ pub(super) mod tests;
 mod trees;
 
 pub(crate) use cells::{CellTask, Finding, Tiling};
+pub(crate) use gaussian::{MAX_GAUSSIAN, QUANTILES};
 pub(crate) use graph::{Candidate, GOAL, Graph, NO_MINIMUM, Root, START};
 pub(crate) use growth::{GUIDED, Grown, Growth, MAX_ROUNDS, OPEN, Round, Widening};
 pub(crate) use lattice::{PointBits, block_points};
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
+pub(crate) use noisy::{DofNoise, NoisyMotions, Screening, drift_after};
 pub(crate) use obstacles::{ObstacleModel, WorldField, primitive};
 pub(crate) use random::CounterRng;
 pub(crate) use records::*;
@@ -100,6 +104,9 @@ pub(crate) trait CollisionKernels: Sync {
     /// What can be told of each of `cells`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>>;
+
+    /// What can be told of each of these `samples` of some noisy `motions`. It holds for the exact geometry too.
+    fn screen(&self, motions: &NoisyMotions, samples: std::ops::Range<u32>) -> Result<Vec<Screening>>;
 
     /// Evaluates the grid of a submanifold, and gives the points of its cheapest path.
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>>;

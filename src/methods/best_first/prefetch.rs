@@ -147,7 +147,7 @@ impl<'a> Prefetcher<'a> {
         let mut open = BinaryHeap::new();
         let mut fresh = Vec::from_iter(reached.iter().map(|&corner| (corner, 0, f32::MAX)));
         while blocks.len() < wanted && !(fresh.is_empty() && open.is_empty()) {
-            self.context.query.deadline.check()?;
+            self.context.query.deadline.step()?;
             open.extend(self.candidates(axes, &std::mem::take(&mut fresh))?.into_iter().map(Reverse));
             for Reverse(block) in std::iter::from_fn(|| open.pop()).take(BLOCKS_PER_STEP) {
                 match self.blocks.get(&block.corner) {

@@ -41,7 +41,7 @@ pub(super) fn follow(
 
 /// The primitives of a curve, if it is collision-free and costs at most `max_toll` beyond its length.
 fn driven(checker: &ArcChecker, from: &Place, curve: &Curve, max_toll: f64) -> Result<Option<Vec<Primitive>>> {
-    checker.verifier.deadline.check()?;
+    checker.verifier.deadline.step()?;
     let screened = checker.screen_paths(vec![Primitive::along(from, curve).collect()], 1)?.swap_remove(0);
     match screened {
         Some(path) if path.toll <= max_toll && checker.confirms(&path)? => Ok(Some(path.primitives)),

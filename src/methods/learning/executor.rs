@@ -73,7 +73,7 @@ impl Executor<'_> {
         let has_axis: Vec<bool> =
             (0..aim.len()).map(|dof| self.memory.cells.axes.iter().any(|axis| axis.dof == dof)).collect();
         loop {
-            self.query.deadline.check()?;
+            self.query.deadline.step()?;
             let (step, next) = self.step(|now| {
                 let mut demand = Demand::idle(now);
                 system

@@ -56,7 +56,7 @@ pub(super) fn cell_path(
         } else if !search.close(cell) {
             continue;
         }
-        deadline.check()?;
+        deadline.step()?;
         let faces = (0..2 * cells.axes.len()).filter_map(|way| Some((way, cells.neighbour(&cell, way, goal)?, None)));
         let passage = memory.exit(&cell).map(|(direction, next)| (direction, next, Some(Passage::PROBABILITY)));
         for (direction, next, probability) in faces.chain(passage) {

@@ -53,7 +53,7 @@ pub(crate) fn plan(query: &Query, goals: &[Vec<f64>], mut settings: Settings) ->
     let mut random = query.random();
     let mut goals = goals.to_vec();
     while goals.is_empty() {
-        query.deadline.check()?;
+        query.deadline.step()?;
         goals = block_on(find_goals(&context, &mut random))?;
     }
     let ends = [system.start(), goals.swap_remove(0)];

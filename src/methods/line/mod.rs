@@ -110,7 +110,7 @@ impl Follower<'_> {
         let longest = (MAX_TURN / bend).min(if is_arm { MAX_STEP / path.length() } else { 1.0 }).min(1.0);
         let mut step = longest;
         while self.reached < 1.0 {
-            self.query.deadline.check()?;
+            self.query.deadline.step()?;
             let (here, t) = (self.here(), self.reached);
             let next = if t + FINAL_STEP_STRETCH * step >= 1.0 { 1.0 } else { t + step };
             let orientation = turning.as_ref().map(|turning| turning.at(next, self.rotation_at(here)));

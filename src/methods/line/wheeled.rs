@@ -44,7 +44,7 @@ pub(super) fn drive(follower: &mut Follower) -> Result<Option<Obstruction>> {
     let longest = (STEP_SHARE * LONGEST_STEP).min((8.0 * radius * MIDPOINT_TOLERANCE).sqrt());
     let steps = (path.length() / longest).ceil();
     for t in (1..=steps as u64).map(|step| step as f64 / steps) {
-        follower.query.deadline.check()?;
+        follower.query.deadline.step()?;
         let place = path.at(t);
         if let Some(obstruction) = follower.step_to(vec![place.x, place.y, heading + off + t * turn], t)? {
             return Ok(Some(obstruction));

@@ -27,7 +27,7 @@ pub(super) fn meeting_targets(context: &PlanningContext, random: &mut Random) ->
     let mut goals = Vec::new();
     let start = context.narrowed(&system.start());
     for attempt in 0..EXTENDED_IK_FACTOR * IK_TRIES {
-        context.query.deadline.check()?;
+        context.query.deadline.step()?;
         let q = if attempt == 0 { start.clone() } else { context.model.random_configuration(random).to_vec() };
         goals.extend(goal_near(context, &q, random)?);
         if goals.len() >= if attempt < IK_TRIES { 2 * GOALS_PER_SEARCH } else { 1 } {

@@ -71,7 +71,7 @@ impl TreeQuery<'_> {
         let mut stall = StallDetector::new(STALL_STEPS);
         let mut route = vec![ends[0].clone()];
         while route.len() <= MAX_STEPS && !should_stop(&route[route.len() - 1]) {
-            self.context.query.deadline.check()?;
+            self.context.query.deadline.step()?;
             let now = State::new(system, &route[route.len() - 1], 0.0, period);
             let (step, _) = pursue(&mut local, verifier, kernels, &now, &tasks, &mut progress)?;
             if progress.current(&tasks).next().is_none() || step.infeasible || stall.is_stalled(step.remaining, period)

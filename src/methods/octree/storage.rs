@@ -62,10 +62,10 @@ pub(super) fn tree(
     if let Some(tree) = cache.trees[ball_size].get() {
         return Ok(tree.clone());
     }
-    let tree = Arc::new(match &cache.outdated[ball_size] {
-        Some((old, before)) => builder.repair(cache.depth, old, before)?,
-        None => builder.build(cache.depth)?,
-    });
+    let tree = Arc::new(query.deadline.outside_budget(|| match &cache.outdated[ball_size] {
+        Some((old, before)) => builder.repair(cache.depth, old, before),
+        None => builder.build(cache.depth),
+    })?);
     if let Some(file) = file {
         let mut bytes = vec![cache.depth as u8];
         for (index, kept) in cache.trees.iter().enumerate() {

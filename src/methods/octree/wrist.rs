@@ -45,7 +45,7 @@ pub(super) fn with_wrist_cleared(context: &PlanningContext, mut line: Route, ran
         if blocked.is_empty() {
             break;
         }
-        context.query.deadline.check()?;
+        context.query.deadline.step()?;
         let mut lines = vec![line; CHANGES_PER_ROUND];
         for changed in &mut lines[1..] {
             let peak = blocked[random.random_range(0..blocked.len())];

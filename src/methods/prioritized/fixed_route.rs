@@ -40,7 +40,7 @@ pub(super) fn timed(alone: &Query, checker: &TrackChecker, route: &[Vec<f64>], d
         return Ok(None);
     }
     while let Some((rest, track, tries)) = way.last_mut() {
-        alone.deadline.check()?;
+        alone.deadline.step()?;
         let (rest, now) = (*rest, track.times[track.times.len() - 1]);
         *tries += 1;
         let (next, track) = match *tries {

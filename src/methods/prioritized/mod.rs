@@ -284,7 +284,7 @@ impl Fleet<'_, '_> {
                 .collect();
             if group.is_empty() && effort == MAX_EFFORT || failures[next] > max_failures {
                 // A search that was cut short is no evidence of a deadlock.
-                query.deadline.check()?;
+                query.deadline.step()?;
                 let order = if has_fixed_order { ", in the order that the priorities give" } else { "" };
                 let involved = [robots[next]].into_iter().chain(blockers).map(|robot| robot.name.clone()).collect();
                 return Err(Stop::deadlock(involved, format!("{last_failure}{order}")));

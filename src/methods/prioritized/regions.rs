@@ -70,7 +70,7 @@ pub(super) fn search(query: &Query, slices: &mut Slices, delay: f64) -> Result<O
         let mut free_from = slices.last_column() + 1;
         while free_from > 0 && slices.free([slice; 2], free_from - 1).iter().any(|&range| span_contains(range, joint_2))
         {
-            query.deadline.check()?;
+            query.deadline.step()?;
             free_from -= 1;
         }
         if free_from <= slices.last_column() {

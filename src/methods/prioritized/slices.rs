@@ -204,7 +204,7 @@ fn moving_pieces(
         for ([begins, ends], [from, to]) in track.phases() {
             let first = ((begins / period) as usize).min(count - 1);
             for (column, pieces) in columns.iter_mut().enumerate().take((ends / period).ceil() as usize).skip(first) {
-                deadline.check()?;
+                deadline.step()?;
                 // The shares of the phase at which the column begins and ends.
                 let [early, late] =
                     [column, column + 1].map(|at| ((at as f64 * period - begins) / (ends - begins)).clamp(0.0, 1.0));

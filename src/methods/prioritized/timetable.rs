@@ -29,13 +29,13 @@ const INFLATION: f64 = 1.2;
 /// The robot and one other mover, with nothing else in the world. None where [`Passers`] serve instead.
 pub(super) fn pair_models(query: &Query, traffic: &Traffic, excess: f64) -> Result<Vec<Option<SphereModel>>> {
     let model = |(other, _): &(_, _)| {
-        query.deadline.check()?;
+        query.deadline.step()?;
         let robots = [query.system.robots[0], *other];
         if robots.iter().all(|robot| PlanarBody::is(query.system.world, robot)) {
             return Ok(None);
         }
         let pair = System::new(query.system.world, robots);
-        cover_bodies(query, &pair, excess);
+        cover_bodies(query.kernels, &pair, excess);
         Ok(Some(SphereModel::of_encounters(&pair, excess)))
     };
     traffic.iter().map(model).collect()
@@ -119,7 +119,7 @@ impl<'a> Timetable<'a> {
             let reaches = other.reaches();
             let mut instants = Vec::new();
             for ([begins, ends], [from, to]) in track.phases() {
-                query.deadline.check()?;
+                query.deadline.step()?;
                 let parts = (motion(&reaches, from, to) / map.motion).ceil().clamp(1.0, MAX_INSTANTS_PER_PHASE);
                 for part in (0..parts as u32).map(f64::from) {
                     let q = single(&other.interpolate(from, to, (part + 0.5) / parts));

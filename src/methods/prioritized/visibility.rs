@@ -81,7 +81,7 @@ impl<'a> Visibility<'a> {
         let mut phases = Vec::new();
         let mut taken = FxHashSet::default();
         for (robot, track) in traffic {
-            verifier.deadline.check()?;
+            verifier.deadline.step()?;
             let turn = planar_pose(0.0, 0.0, track.waypoints[0].get(2).copied().unwrap_or(0.0));
             let solids = robot.links.iter().filter_map(|link| link.solid.as_deref());
             for shape in solids.flat_map(|solid| solid.pieces()).map(|piece| piece.moved(&turn)).flat_map(around) {

@@ -206,7 +206,7 @@ impl Path {
         let mut best_fault = f32::INFINITY;
         let mut stalled_tries = 0;
         while stalled_tries < max_stalled_tries {
-            segment.context.query.deadline.check()?;
+            segment.context.query.deadline.step()?;
             if self.fault() == 0.0 && (!prove || segment.prove(&mut self.steps)?) {
                 return Ok(true);
             }

@@ -183,14 +183,14 @@ impl PathRules<'_> {
         let mut steps: Vec<Waypoint> = Vec::new();
         for (a, b) in std::iter::once(from).chain(waypoints.iter().map(Vec::as_slice)).zip(waypoints) {
             if let Some(whole_task) = &self.whole_task {
-                self.context.query.deadline.check()?;
+                self.context.query.deadline.step()?;
                 self.bisect(whole_task, a, b, &mut steps);
                 continue;
             }
             let step_count = self.length(a, b).ceil().clamp(1.0, MAX_SUBDIVISIONS);
             let offsets = (step_count > 1.0 && !self.holdings.is_empty()).then(|| (self.offset(a), self.offset(b)));
             for step in 1..=step_count as u32 {
-                self.context.query.deadline.check()?;
+                self.context.query.deadline.step()?;
                 let t = f64::from(step) / f64::from(step_count);
                 let is_last = step == step_count as u32;
                 let mut q = if is_last { b.clone() } else { system.interpolate(a, b, t) };
@@ -298,7 +298,7 @@ impl PathRules<'_> {
                     *costs = [LENGTH_COST + weight * penalty, weight];
                     narrow.iter_mut().zip(&q).for_each(|(narrow, value)| *narrow = *value as f32);
                 }
-                deadline.check()
+                deadline.step()
             },
         )?;
         let Self { slack, model_error, allowed_penetration, .. } = *self;

@@ -150,7 +150,7 @@ impl<'a> Sequencer<'a> {
         let movable: Vec<bool> = owners.iter().map(|&robot| is_busy(robot)).collect();
         let tolerance = Holding::tolerance(system, holdings);
         for attempt in first_try..CONFIGURATION_TRIES {
-            self.query.deadline.check()?;
+            self.query.deadline.step()?;
             // Early tries stay near, and idle robots stay put or go home, before anything goes far.
             let far = system.random_configuration(random);
             let random_fraction = (f64::from(attempt + RETRY_HEAD_START * first_try) / ATTEMPTS_UNTIL_RANDOM).min(1.0);

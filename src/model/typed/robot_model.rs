@@ -42,7 +42,8 @@ impl Robot {
         via::set_retreat(self.retreat.as_deref(), &mut robot, world)?;
         via::set_vias(&self.vias, &mut robot, world)?;
         if has_tasks && robot.has_sequence() {
-            return refuse("a robot in a scene with tasks has no `via` or `retreat`");
+            let key = if self.retreat.is_some() { "retreat" } else { "via" };
+            return refuse("a robot in a scene with tasks has no `via` or `retreat`").at(key);
         }
         ensure_steps_are_defined(&robot).at("via")?;
         match (&self.goals, &self.targets[..]) {

@@ -32,7 +32,7 @@ pub(crate) fn shorten_until_deadline(
     let mut goals = Vec::new();
     let mut fresh = Some(best.route(system));
     for turn in 1.. {
-        query.deadline.check()?;
+        query.deadline.step()?;
         if let Some(route) = fresh.filter(|route| route.len() > 1) {
             let narrowed = Vec::from_iter(route.iter().map(|q| context.narrowed(q)));
             optimizer.candidates.push(model.unwrapped(narrowed.iter().map(Vec::as_slice)));

@@ -142,7 +142,7 @@ impl<'a> Band<'a> {
         let costs = &Costs { weighting: Weighting { cost_weight: 0.0, ..roomy.weighting }, drive: None, ..roomy };
         let (mut least_depth, mut pass_of_least) = (f64::INFINITY, 0);
         for pass in 0..FREEING_PASSES {
-            deadline.check()?;
+            deadline.step()?;
             let depth = self.floor.spare - self.knots.iter().map(|knot| knot.clearance).fold(0.0, f64::min);
             if depth < (FREEING_PROGRESS * least_depth).max(2.0 * self.floor.spare) {
                 (least_depth, pass_of_least) = (depth.min(least_depth), pass);
@@ -312,7 +312,7 @@ impl<'a> Band<'a> {
             self.knots[at] = Knot { probe: self.first_probe(&self.knots[at]), is_settled: false, ..self.knots[at] };
         }
         for _ in 0..passes {
-            deadline.check()?;
+            deadline.step()?;
             // A new pose lies on a chord and not on the arc, which a stiff band could no longer mend.
             if stiffness <= STIFFENING[1].0 {
                 self.respace();
@@ -458,7 +458,7 @@ impl<'a> Band<'a> {
             totals.push(totals[totals.len() - 1] + self.rough_cost(&step[0], &step[1]));
         }
         let may_cut = |from: usize, to: usize| {
-            deadline.check()?;
+            deadline.step()?;
             let run = &self.knots[from..=to];
             let least = kept * run.iter().map(|knot| knot.clearance).fold(self.costs.range(), f64::min);
             let budget = SHORTCUT_COST * (totals[to] - totals[from]);

@@ -66,7 +66,7 @@ impl ChannelSearch {
             if best.is_some_and(|(cost, _)| cost <= f64::from_bits(rank)) {
                 break;
             }
-            query.deadline.check_every(POPS_PER_CLOCK_READ, pops)?;
+            query.deadline.step_every(POPS_PER_CLOCK_READ, pops)?;
             let Visit { cost, is_closed, .. } = self.visits[id as usize];
             if is_closed {
                 continue;

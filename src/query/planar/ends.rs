@@ -144,7 +144,7 @@ impl GoalRegion {
     pub fn ends(&self, query: &Query, floor: &Floor, samples: &[(Vec2, f64)], least: f64) -> Result<Vec<End>> {
         let mut ends = Vec::new();
         for (count, (offset, turn)) in samples.iter().enumerate() {
-            query.deadline.check_every(SAMPLES_PER_CLOCK_READ, count)?;
+            query.deadline.step_every(SAMPLES_PER_CLOCK_READ, count)?;
             let q = self.configuration(offset, *turn);
             let pose = floor.pose_of(&q);
             let clearance = floor.clearance(&pose, floor.spare);

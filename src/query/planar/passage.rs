@@ -95,7 +95,7 @@ impl Passage<'_> {
             return self.append_step(query, [middle, to], halvings - 1, route);
         }
         query.system.continue_to(route, &floor.configuration(&to));
-        query.deadline.check()
+        query.deadline.step()
     }
 }
 

@@ -83,6 +83,7 @@ impl Case {
             kind,
             metric: None,
             goals: Vec::from_iter((kind == FieldKind::Wavefront).then_some(goal)),
+            radius: None,
             time_limit,
         }
     }

@@ -1,29 +1,47 @@
 //! What a sweep runs: the options that all runs share, and the options that vary from case to case.
 
 use std::fmt;
+use std::time::Duration;
 
 use crate::base::declared::{Range, ValueType, options};
 use crate::base::words;
+use crate::risk::{NOISE_RANGE, SAMPLES_RANGE};
 use crate::{Declaration, Error, LoadOptions, OptionKind, OptionSet, OptionValue, Options, Result};
 
-pub(crate) const NOISE_GROUP: &str = "Noise, as standard deviations";
-const MAX_CASES: usize = 10_000;
+pub(crate) const NOISE_GROUP: &str = "Noise on the problem";
+pub(crate) const RISK_GROUP: &str = "The risk of each plan, as `risk` estimates it";
+/// The time limit of a run that has a budget of work and no limit of its own. No run comes near it.
+const BUDGETED_TIME_LIMIT: Duration = Duration::from_secs(24 * 3600);
+pub(super) const MAX_CASES: usize = 10_000;
 
 options! {
-    /// How often a [`Sweep`](crate::Sweep) repeats each case, and with how much Gaussian noise.
+    /// How often a [`Sweep`](crate::Sweep) repeats each case, and with how much noise.
     SweepOptions {
         /// The number of runs for each combination of the varied options. Their seeds count up from the search's seed.
+        /// A greater number extends stored results.
         runs: u32 = 100, value_name("N"), range(Range::AtLeast(1.0));
         /// Does only part I of N, counted from 1 and written as I/N.
         shard: Shard = Shard::WHOLE, value_name("I/N");
-        /// The noise on each number of a robot's start, in metres or radians.
+        /// The standard deviation on each number of a robot's start, in metres or radians.
         start_noise: f64 = 0.0, value_name("SIGMA"), group(NOISE_GROUP);
-        /// The noise on each number of a robot's goal, or of a target's position.
+        /// The standard deviation on each number of a robot's goal, or of a target's position.
         goal_noise: f64 = 0.0, value_name("SIGMA"), group(NOISE_GROUP);
-        /// The noise on each coordinate of each obstacle's position.
+        /// The standard deviation on each coordinate of each obstacle's position.
         obstacle_noise: f64 = 0.0, value_name("METRES"), group(NOISE_GROUP);
-        /// The noise on each obstacle's angle about its middle; in space, about each axis.
+        /// The standard deviation on each obstacle's angle about its middle; in space, about each axis.
         turn_noise: f64 = 0.0, value_name("RADIANS"), group(NOISE_GROUP);
+        /// The share of the map's cells that each run flips between free and blocked.
+        map_noise: f64 = 0.0, value_name("SHARE"), range(Range::Closed(0.0, 1.0)), group(NOISE_GROUP);
+        /// Gives each run a random valid start and goal. A bare map then needs none of its own.
+        random_ends: bool = false, group(NOISE_GROUP);
+        /// The standard deviation of an offset on each configuration value, which holds for the whole motion.
+        offset_noise: f64 = 0.0, value_name("SIGMA"), range(NOISE_RANGE), group(RISK_GROUP);
+        /// The standard deviation, after one second, of a random walk on each configuration value.
+        drift_noise: f64 = 0.0, value_name("SIGMA"), range(NOISE_RANGE), group(RISK_GROUP);
+        /// The standard deviation of where each obstacle really is, beside where the planner saw it.
+        risk_obstacle_noise: f64 = 0.0, value_name("METRES"), range(NOISE_RANGE), group(RISK_GROUP);
+        /// The number of noisy motions for each plan.
+        risk_samples: u32 = 1000, value_name("N"), range(SAMPLES_RANGE), group(RISK_GROUP);
     }
 }
 
@@ -177,6 +195,9 @@ impl SweepDesign {
                 options.load.ignore.extend(self.shared_options.load.ignore.iter().cloned());
             }
             settings.push(format!("{}={value}", option.name.replace('_', "-")));
+        }
+        if options.search.max_evaluations.is_some() && !self.mentions("time_limit") {
+            options.search.time_limit = BUDGETED_TIME_LIMIT;
         }
         Ok((settings.join(" "), options))
     }

@@ -1,25 +1,35 @@
 //! Many runs of one scene, over seeds, parameters and noise.
 
 mod design;
+mod export;
 mod log;
 mod noise;
+mod random_ends;
 mod record;
+mod results;
+mod row;
+mod store;
 mod summary;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
-pub(crate) use design::NOISE_GROUP;
+pub(crate) use design::{NOISE_GROUP, RISK_GROUP};
 pub use design::{Shard, SweepDesign, SweepOptions};
-pub use log::{SweepLog, SweepResults, SweepRow};
+pub use log::SweepLog;
 pub(crate) use noise::Noise;
+pub use noise::SampledNoise;
+pub use results::SweepResults;
+pub use row::SweepRow;
 
 use crate::base::declared;
 use crate::base::threads::lock;
 use crate::planner::backend_choice::JobKind;
 use crate::planner::ignored;
-use crate::{Backend, CancelToken, Error, Hardware, LoadOptions, Options, Plan, Planner, Result, Scene};
+use crate::{
+    Backend, CancelToken, Error, Hardware, LoadOptions, Options, Plan, Planner, Result, RiskOptions, Scene, Status,
+};
 use record::Record;
 
 /// One combination of the values of the varied options.
@@ -50,6 +60,8 @@ pub struct Sweep {
     record: Record,
     cases: Vec<Case>,
     sources: Vec<PathBuf>,
+    /// The largest margin of any case. Random ends keep it, so that they are the same in all cases.
+    margin: f64,
 }
 
 impl Sweep {
@@ -60,7 +72,10 @@ impl Sweep {
     pub fn from_file(path: impl AsRef<Path>, design: &SweepDesign) -> Result<Self> {
         let mut sources = Vec::new();
         let cases = make_cases(design, |options| {
-            let (scene, files) = Scene::load_with_sources(&path, options)?;
+            let (scene, files) = match design.options.random_ends {
+                true => Scene::load_with_any_ends(path.as_ref(), options)?,
+                false => Scene::load_with_sources(&path, options)?,
+            };
             sources.extend(files);
             Ok(scene)
         })?;
@@ -85,8 +100,12 @@ impl Sweep {
 
     fn new(design: &SweepDesign, record: Record, cases: Vec<Case>, sources: Vec<PathBuf>) -> Result<Self> {
         declared::validate(&design.options, None)?;
-        record.noise.validate(&cases[0].scene)?;
-        Ok(Self { design: design.clone(), record, cases, sources })
+        cases.iter().try_for_each(|case| record.noise.validate(&case.scene))?;
+        if let Some(risk) = record.risk {
+            cases.iter().try_for_each(|case| risk.options(0).ensure_suits(&case.scene))?;
+        }
+        let margin = cases.iter().map(|case| case.scene.world.margin).fold(0.0, f64::max);
+        Ok(Self { design: design.clone(), record, cases, sources, margin })
     }
 
     /// The files that its scenes were read from.
@@ -113,7 +132,7 @@ impl Sweep {
     }
 
     /// Does every run of its shard that the file at `path` lacks, and appends each to the file as it ends. Without a
-    /// path the results are kept in memory alone.
+    /// path the results last only as long as the value that is returned.
     ///
     /// # Errors
     /// As for [`open_log`](Self::open_log) and [`run`](Self::run).
@@ -123,7 +142,7 @@ impl Sweep {
         Ok(log.into_results())
     }
 
-    /// The results that the file at `path` has so far. Without a path they are kept in memory alone.
+    /// The results that the file at `path` has so far. If they have fewer `runs`, they are extended.
     ///
     /// # Errors
     /// If the file cannot be written, is being written by another sweep, or holds anything but this sweep's results.
@@ -131,12 +150,14 @@ impl Sweep {
         SweepLog::open(path, self.record.clone())
     }
 
-    /// The numbers of the runs of its shard that `results` lack.
+    /// The numbers of the runs of its shard that `results` lack. They come round by round, with one run of every case in
+    /// a round, so that a machine's drift favours no case.
     pub fn missing(&self, results: &SweepResults) -> impl Iterator<Item = u64> + Clone + Send + use<> {
         let Shard { part, count } = self.design.options.shard;
-        let done = Vec::from_iter(results.rows().map(|row| row.run));
-        let shard_runs = (part - 1..self.record.run_count()).step_by(count as usize);
-        shard_runs.filter(move |run| done.binary_search(run).is_err())
+        let done = Arc::new(results.done().clone());
+        let (runs, total) = (self.record.runs, self.record.run_count());
+        let interleaved = (0..u64::from(runs)).flat_map(move |round| (round..total).step_by(runs as usize));
+        interleaved.filter(move |&run| run % count == part - 1 && !done.contains(run))
     }
 
     /// Does `runs` side by side, and adds each to `log` as it ends. `progress` is told how many of them are done, and
@@ -154,22 +175,27 @@ impl Sweep {
         progress: &(dyn Fn(usize, usize) + Sync),
     ) -> Result<()> {
         let total = runs.clone().count();
-        let rows_before = log.results().rows.len();
+        let rows_before = log.results().count();
         let backends = self.backends(planner);
         // One thread per run scales better than many threads per run. If any case uses the GPU, schedule for the GPU:
         // its concurrent queries can also run on the CPU.
         let lead_case = backends.iter().position(|&backend| backend == Backend::Gpu).unwrap_or(0);
         let log = Mutex::new(log);
         planner.side_by_side(backends[lead_case], &self.cases[lead_case].scene, total, runs, async |planner, run| {
-            let (case, scene, options) = self.query(run)?;
+            let (scene, noise, options) = self.query(run)?;
+            let case = self.case_of(run);
             let options = Options { cancel: Some(cancel.clone()), ..options };
-            let plan = planner.answer(backends[self.case_of(run)], &scene, None, &options).await?;
+            let plan = planner.answer(backends[case], &scene, None, &options).await?;
             if cancel.is_cancelled() {
                 return Err(Error::Cancelled);
             }
+            let risk = self.record.risk.filter(|_| plan.status == Status::Solved);
+            let risk = risk.map(|risk| RiskOptions { cancel: options.cancel, ..risk.options(options.seed) });
+            let risk = risk.map(|risk| planner.risk_on(Backend::Cpu, &scene, &plan, &risk)).transpose()?;
+            let row = SweepRow::of(run, &self.cases[case].name, plan, noise, risk);
             let mut log = lock(&log);
-            log.add(SweepRow::of(run, &case.name, plan))?;
-            progress(log.results().rows.len() - rows_before, total);
+            log.add(&row)?;
+            progress((log.results().count() - rows_before) as usize, total);
             Ok(())
         })
     }
@@ -177,25 +203,23 @@ impl Sweep {
     /// The number of the case that a run belongs to. Cases are counted from 0, and the option that was varied last
     /// changes fastest.
     pub fn case_of(&self, run: u64) -> usize {
-        (run / u64::from(self.record.runs)) as usize
+        self.record.case_of(run)
     }
 
-    /// A run's case, its scene with the noise, and its options. Every case meets the same seeds and the same noise, so
-    /// that the cases compare fairly.
-    fn query(&self, run: u64) -> Result<(&Case, Scene, Options)> {
-        let last = self.record.run_count() - 1;
-        if run > last {
-            return Err(Error::input(format!("there is no run {run}: this sweep has 0 to {last}")));
-        }
+    /// A run's scene, the noise in it, and its options. Every case meets the same seeds and the same noise, so that the
+    /// cases compare fairly.
+    fn query(&self, run: u64) -> Result<(Scene, SampledNoise, Options)> {
+        self.record.ensure_run(run)?;
         let case = &self.cases[self.case_of(run)];
-        let seed = case.options.seed.wrapping_add(run % u64::from(self.record.runs));
-        Ok((case, self.record.noise.perturb(&case.scene, seed), Options { seed, ..case.options.clone() }))
+        let seed = case.options.seed.wrapping_add(self.record.round_of(run));
+        let (scene, noise) = self.record.noise.sample(&case.scene, self.margin, seed)?;
+        Ok((scene, noise, Options { seed, ..case.options.clone() }))
     }
 
     /// The backend of each case. `auto` decides from the whole sweep's number of runs of that kind, so all shards
     /// choose alike.
     fn backends(&self, planner: &mut Planner) -> Vec<Backend> {
-        let kinds = Vec::from_iter(self.cases.iter().map(|case| JobKind::of_plan(&case.scene, case.options.planner)));
+        let kinds = Vec::from_iter(self.cases.iter().map(|case| JobKind::of_query(&case.scene, &case.options)));
         let mut runs = BTreeMap::<Option<JobKind>, usize>::new();
         for kind in &kinds {
             *runs.entry(*kind).or_default() += self.record.runs as usize;
@@ -213,7 +237,7 @@ impl Sweep {
     /// # Errors
     /// As for [`Planner::plan`], and if there is no such run or the results are of another sweep.
     pub fn replay(&self, run: u64, hardware: &Hardware, results: Option<&Path>) -> Result<(Scene, Plan)> {
-        let (_, scene, options) = self.query(run)?;
+        let (scene, _, options) = self.query(run)?;
         let mut hardware = hardware.clone();
         let recorded = results.map(|path| self.recorded_backend(run, path)).transpose()?;
         if hardware.backend == Backend::Auto && hardware.adapter.is_none() {
@@ -227,8 +251,12 @@ impl Sweep {
 
     fn recorded_backend(&self, run: u64, path: &Path) -> Result<Backend> {
         let results = SweepResults::read(path)?;
-        results.design.ensure_same(&self.record, path)?;
-        let row = results.rows.get(&run).ok_or_else(|| Error::input(format!("run {run} is not among these results")));
+        results.design.ensure_part_of(&self.record, path)?;
+        if results.design.runs != self.record.runs {
+            let cause = "these results number their runs for another value of the option `runs`";
+            return Err(Error::input(cause).in_file(path));
+        }
+        let row = results.row(run).ok_or_else(|| Error::input(format!("run {run} is not among these results")));
         row.and_then(|row| row.backend.parse()).map_err(|error| error.in_file(path))
     }
 }

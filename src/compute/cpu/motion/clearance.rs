@@ -6,7 +6,7 @@ use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 use super::lanes::{
     Frame, LANE_NUMBERS, LANES, Lanes, Point, load, moved, norm, place, relative, squared_norm, transform,
 };
-use super::loaded::Loaded;
+use super::loaded::{Boxes, Loaded};
 use super::pairs::Descent;
 use crate::compute::grid::UNREACHED;
 use crate::compute::motion::{
@@ -38,9 +38,9 @@ pub(super) enum Wanted {
 }
 
 /// The least clearance found so far in each lane.
-struct MinClearance<S: Simd> {
-    value: f32x16<S>,
-    query: ClearanceQuery,
+pub(super) struct MinClearance<S: Simd> {
+    pub value: f32x16<S>,
+    pub query: ClearanceQuery,
 }
 
 impl<S: Simd> MinClearance<S> {
@@ -51,7 +51,7 @@ impl<S: Simd> MinClearance<S> {
 
     /// Like `could_fall_to` for a gap of `sqrt(squared) - radius`, without taking the square root.
     #[inline(always)]
-    fn could_fall_to_root(&self, squared: f32x16<S>, radius: f32) -> bool {
+    pub fn could_fall_to_root(&self, squared: f32x16<S>, radius: f32) -> bool {
         let reach = self.value + radius;
         squared.simd_lt(reach * reach.abs()).any_true()
     }
@@ -175,7 +175,7 @@ impl Surroundings<'_> {
 
 /// Tests a body's sphere tree against the surroundings. Returns true if no further tests are needed.
 #[inline(always)]
-fn descend<S: Simd>(
+pub(super) fn descend<S: Simd>(
     simd: S,
     model: &SphereModel,
     frame: &Frame,
@@ -202,7 +202,7 @@ fn descend<S: Simd>(
 
 /// Like [`descend`], against a primitive. It works in the primitive's frame, where the distance is cheapest to compute.
 #[inline(always)]
-fn descend_primitive<S: Simd, const KIND: u32>(
+pub(super) fn descend_primitive<S: Simd, const KIND: u32>(
     simd: S,
     spheres: &[SphereRecord],
     frame: &Frame,
@@ -236,7 +236,7 @@ fn descend_primitive<S: Simd, const KIND: u32>(
 
 /// Tests two bodies' sphere trees against each other. Returns true if no further tests are needed.
 #[inline(always)]
-fn descend_pair<S: Simd>(
+pub(super) fn descend_pair<S: Simd>(
     simd: S,
     Loaded { model, deadline, .. }: &Loaded,
     frames: &[Frame],
@@ -267,6 +267,16 @@ fn descend_pair<S: Simd>(
         let Some(next) = descent.resume() else { return false };
         at = next;
     }
+}
+
+/// A bit for each of sixteen primitives' `boxes` that meets the box between `lows` and `highs`.
+#[inline(always)]
+pub(super) fn near_boxes<S: Simd>(simd: S, boxes: &Boxes, lows: [f32; 3], highs: [f32; 3]) -> u64 {
+    let mut near = u64::MAX;
+    for (axis, [low, high]) in boxes.iter().enumerate() {
+        near &= (load(simd, low).simd_le(highs[axis]) & load(simd, high).simd_ge(lows[axis])).to_bitmask();
+    }
+    near
 }
 
 #[inline(always)]
@@ -307,10 +317,7 @@ pub(super) fn clearance<S: Simd>(
         let lows = [x.reduce_min() - reach, y.reduce_min() - reach, z.reduce_min() - reach];
         let highs = [x.reduce_max() + reach, y.reduce_max() + reach, z.reduce_max() + reach];
         for (boxes, primitives) in loaded.boxes.iter().zip(model.primitives.chunks(LANES)) {
-            let mut near = u64::MAX;
-            for (axis, [low, high]) in boxes.iter().enumerate() {
-                near &= (load(simd, low).simd_le(highs[axis]) & load(simd, high).simd_ge(lows[axis])).to_bitmask();
-            }
+            let mut near = near_boxes(simd, boxes, lows, highs);
             while near != 0 {
                 let primitive = &primitives[near.trailing_zeros() as usize];
                 near &= near - 1;

@@ -10,6 +10,7 @@ mod measure_capsules;
 mod pairs;
 mod probe;
 mod relax;
+mod risk;
 mod smooth;
 mod walk;
 
@@ -22,7 +23,7 @@ use crate::base::threads;
 use crate::compute::Shareable;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Measured, MotionKernels, Nodes,
-    Sampling, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords, Widening,
+    NoisyMotions, Sampling, Screening, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords, Widening,
 };
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
@@ -48,6 +49,8 @@ const WIDENING: Widening = Widening {
 /// The grain sizes for `for_each_chunk`: in batches of `LANES` configurations, and in edges.
 const BATCHES_PER_THREAD: usize = 64;
 const EDGES_PER_THREAD: usize = 32;
+/// The grain size in batches of `LANES` whole motions.
+const MOTION_BATCHES_PER_THREAD: usize = 4;
 /// A walker with no legs and at most this many descent steps counts as short.
 const MAX_SHORT_DESCENTS: u32 = 4;
 
@@ -155,6 +158,15 @@ impl CollisionKernels for Loaded<'_> {
             findings.copy_from_slice(&probe.findings(tiling, tests)[..cells.len()]);
         })?;
         Ok(findings)
+    }
+
+    fn screen(&self, motions: &NoisyMotions, samples: std::ops::Range<u32>) -> Result<Vec<Screening>> {
+        let mut results = vec![Screening::default(); samples.len()];
+        self.counters.add_dispatches(1);
+        self.for_each_chunk(&mut results, LANES, MOTION_BATCHES_PER_THREAD, |probe, batch, results| {
+            probe.screen(motions, samples.start + (batch * LANES) as u32, results);
+        })?;
+        Ok(results)
     }
 
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>> {

@@ -9,7 +9,7 @@ use super::clearance::{ClearanceQuery, Wanted, clearance, potential};
 use super::lanes::{Frame, LANE_NUMBERS, LANES, Lanes, forward};
 use super::loaded::Loaded;
 use crate::base::simd::dispatch;
-use crate::compute::motion::{Finding, MAX_EXTENSION, Sampling, Tiling};
+use crate::compute::motion::{Finding, MAX_EXTENSION, NoisyMotions, Sampling, Screening, Tiling};
 
 /// Prevents a division by zero for an edge of no length, in metres.
 const MIN_EDGE_MOTION: f32 = 1e-9;
@@ -76,6 +76,13 @@ impl Probe<'_> {
             forward(simd, &loaded.model.joints, q, frames);
             classify(simd, loaded, tiling, frames, tests)
         })
+    }
+
+    /// Screens the noisy motions from `first` on, one for each of `results`.
+    pub fn screen(&mut self, motions: &NoisyMotions, first: u32, results: &mut [Screening]) {
+        let Self { loaded, q, frames, .. } = self;
+        self.evaluations +=
+            dispatch!(loaded.level, simd => super::risk::screen(simd, loaded, (q, frames), motions, first, results));
     }
 
     /// The potentials of the configurations that were placed last.

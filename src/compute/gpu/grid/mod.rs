@@ -20,7 +20,9 @@ use super::requests::WaveRequest;
 use super::resident::Resident;
 use crate::base::budget::Deadline;
 use crate::compute::grid::transform::{self, Measure};
-use crate::compute::grid::{Cells, CostMap, GridField, Seed, Steps, UNREACHED, Way, fill_step_tables_by_fields, wave};
+use crate::compute::grid::{
+    Cells, CostMap, GridField, Seed, Steps, Tables, UNREACHED, Way, fill_tables_by_fields, wave,
+};
 use crate::compute::{GridKernels, Shareable};
 use crate::geometry::{Bitmap, Cell, Convex, Dims, Grid};
 use crate::{Metric, Result};
@@ -142,20 +144,21 @@ impl GridKernels for Gpu {
         })
     }
 
-    fn fill_step_tables(
+    fn fill_tables(
         &self,
-        blocked: &Bitmap,
+        map: CostMap,
+        steps: Steps,
         goals: &[Seed],
         cells: &[u32],
-        tables: &mut [u16],
+        tables: Tables,
         deadline: &Deadline,
-    ) -> Result<()> {
-        transform::check(blocked.dims(), BYTES_PER_CELL)?;
-        let solver = WaveSolver::new(self, blocked.into(), wave::UNIT_STEPS)?;
+    ) -> Result<bool> {
+        transform::check(map.blocked.dims(), BYTES_PER_CELL)?;
+        let solver = WaveSolver::new(self, map, steps)?;
         if solver.is_unsplit() {
             solver.fill_tables(goals, cells, tables, deadline)
         } else {
-            fill_step_tables_by_fields(self, blocked, goals, cells, tables, deadline)
+            fill_tables_by_fields(self, (map, steps), goals, cells, tables, deadline)
         }
     }
 

@@ -11,7 +11,7 @@ use crate::compute::gpu::batch::{Batch, WORKGROUP};
 use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::part::{DeviceMap, Part, Words};
 use crate::compute::gpu::requests::WaveRequest;
-use crate::compute::grid::{CostMap, GridField, Seed, Steps, wave};
+use crate::compute::grid::{CostMap, GridField, Seed, Steps, Tables, wave};
 use crate::geometry::Cell;
 use crate::{Error, Result};
 
@@ -135,19 +135,25 @@ impl<'a> WaveSolver<'a> {
         self.slabs.iter().len() == 1
     }
 
-    /// See [`GridKernels::fill_step_tables`](crate::compute::GridKernels::fill_step_tables). Only the tables are read
+    /// See [`GridKernels::fill_tables`](crate::compute::GridKernels::fill_tables). Only the tables are read
     /// back, once for each group of waves.
-    pub fn fill_tables(&self, goals: &[Seed], cells: &[u32], tables: &mut [u16], deadline: &Deadline) -> Result<()> {
+    pub fn fill_tables(&self, goals: &[Seed], cells: &[u32], tables: Tables, deadline: &Deadline) -> Result<bool> {
+        let Tables { bytes, entry_bytes } = tables;
         let Self { gpu, map: CostMap { blocked, .. }, .. } = *self;
         let weights = wave_map::upload_weights(gpu, self.map, self.steps, &self.slabs)?;
         let wanted = gpu.upload("a list of cells", cells)?;
-        for (goals, tables) in goals.chunks(self.group_size()).zip(tables.chunks_mut(self.group_size() * cells.len())) {
+        for (goals, tables) in
+            goals.chunks(self.group_size()).zip(bytes.chunks_mut(self.group_size() * cells.len() * entry_bytes))
+        {
             let waves = Vec::from_iter(goals.chunks(1).map(|seeds| Wave { blocked, seeds }));
             let maps = wave_map::upload(gpu, waves.iter().map(|wave| wave.blocked), &weights)?;
             let parts = self.parts(waves.len())?;
-            let words = tables.len().div_ceil(2);
+            let words = tables.len().div_ceil(size_of::<u32>());
             let packed = Part::first(&gpu.storage("tables of distances", words)?, words);
-            let job = gpu.uniform(&[blocked.dims().cells(), cells.len(), tables.len()].map(|count| count as u32))?;
+            let job = gpu.uniform(
+                &[blocked.dims().cells(), cells.len(), tables.len() / entry_bytes, entry_bytes]
+                    .map(|count| count as u32),
+            )?;
             let gather = gpu.bind("wave_gather", "", &[&job, &parts[0].buffer, &wanted, &packed.buffer])?;
             let extract = |batch: &mut Batch| {
                 batch.dispatch(&gather, words.div_ceil(WORKGROUP));
@@ -156,9 +162,11 @@ impl<'a> WaveSolver<'a> {
             let take = |words: &[u32]| tables.copy_from_slice(&cast_slice(words)[..tables.len()]);
             let mut propagation = self.begin(&parts, &waves, &maps, None)?;
             propagation.rounds_before_readback = propagation.rounds_before_readback.max(MIN_TABLE_ROUNDS);
-            propagation.settle(extract, take, deadline)?.ok_or_else(wave::too_long)?;
+            if propagation.settle(extract, take, deadline)?.is_none() {
+                return Ok(false);
+            }
         }
-        Ok(())
+        Ok(true)
     }
 }
 

@@ -7,7 +7,7 @@ use pollster::block_on;
 
 use super::growth::Resident;
 use super::layers::sample_limit;
-use super::{smoothing, walk};
+use super::{risk, smoothing, walk};
 use crate::Result;
 use crate::base::budget::Deadline;
 use crate::compute::Shareable;
@@ -17,8 +17,8 @@ use crate::compute::gpu::requests::{Answer, Call, DeviceModel, Kernel};
 use crate::compute::grid::GridField;
 use crate::compute::motion::{
     Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, MAX_ROUNDS, Measured,
-    MotionKernels, PointBits, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords,
-    Widening,
+    MotionKernels, NoisyMotions, PointBits, SAMPLE_BATCH, Sampling, Screening, SphereModel, SurfaceSearch, Tiling,
+    Walk, WalkerRecords, Widening,
 };
 
 /// A search begins with this many walkers, and later has one for every `NODES_PER_WALKER` nodes. So each round is about
@@ -241,6 +241,18 @@ impl CollisionKernels for Loaded<'_> {
             findings.extend_from_slice(cast_slice(&block_on(call)?));
         }
         Ok(findings)
+    }
+
+    fn screen(&self, motions: &NoisyMotions, samples: std::ops::Range<u32>) -> Result<Vec<Screening>> {
+        let slabs_per_call = self.items_per_call(risk::EVALUATIONS_PER_SLAB).min(risk::MAX_SLABS_PER_CALL);
+        let samples_per_call = (slabs_per_call / motions.slabs()).max(1);
+        let call =
+            |first: u32| risk::call(&self.on_device, motions, first..samples.end.min(first + samples_per_call as u32));
+        let calls = Vec::from_iter(samples.clone().step_by(samples_per_call).map(call));
+        // The shader does not count its probes. It makes at least one in each slab.
+        self.gpu.counters().add_evaluations((samples.len() * motions.slabs()) as u64);
+        let answers = self.gpu.run_calls(&Vec::from_iter(&calls), &self.deadline)?;
+        Ok(answers.iter().flat_map(|answer| cast_slice(&answer.output)).copied().collect())
     }
 
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>> {

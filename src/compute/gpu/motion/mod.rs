@@ -7,6 +7,7 @@ mod growth;
 mod layers;
 mod loaded;
 mod pace;
+mod risk;
 pub(super) mod robot;
 mod smoothing;
 mod walk;

@@ -152,7 +152,8 @@ fn tables_of_steps_agree_on_all_backends_and_with_whole_fields() {
             Vec::from_iter(wanted.iter().step_by(100).take(15).map(|&cell| Seed { cell: cell as usize, cost: 0 }));
         let fill = |kernels: &dyn Kernels| {
             let mut tables = vec![7; goals.len() * wanted.len()];
-            kernels.fill_step_tables(&blocked, &goals, &wanted, &mut tables, NEVER).map(|()| tables)
+            let narrow = crate::compute::grid::Tables::narrow(&mut tables);
+            kernels.fill_tables((&blocked).into(), [1, 0, 0], &goals, &wanted, narrow, NEVER).map(|_| tables)
         };
         let tables = agreed(fill, &Vec::from_iter(backends().into_iter().chain(split_backend())));
         let last = words(Ok(Cpu::new().wavefront(&blocked, Metric::L1, &[vec![goals[14]]], NEVER).unwrap().remove(0)))

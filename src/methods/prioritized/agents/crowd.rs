@@ -81,7 +81,7 @@ impl<'a> Crowd<'a> {
     pub fn with_paths(&self, paths: Vec<Vec<u32>>, deadline: &Deadline) -> Result<Self> {
         let mut crowd = Self::new(self.graph, self.agents, self.random.clone());
         for (path, agent) in paths.into_iter().zip(0..) {
-            deadline.check()?;
+            deadline.step()?;
             crowd.insert_path(agent, path, Vec::new());
         }
         Ok(crowd)

@@ -166,7 +166,7 @@ fn leaving_steps(
             || straddles(own, [from, to]) && straddles([from, to], own)
     };
     let leaves = |agent: usize| -> Result<Option<usize>> {
-        query.deadline.check()?;
+        query.deadline.step()?;
         let own = last_move(agent);
         let mut leaves = routes[agent].len() - 1;
         for (other, route) in routes.iter().enumerate().filter(|(other, _)| *other != agent) {

@@ -38,7 +38,7 @@ pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Dea
     let mut routes: Vec<Vec<(u32, usize)>> = vec![Vec::new(); agents.len()];
     let mut costs = vec![NONE; graph.places()];
     for (index, agent) in agents.iter().enumerate().cycle().take(ROUNDS * agents.len()) {
-        deadline.check()?;
+        deadline.step()?;
         routes[index].iter().for_each(|&(place, side)| flows.counts[place as usize][side] -= 1);
         routes[index] = flows.cheapest_route(agent, &mut costs);
         routes[index].iter().for_each(|&(place, side)| flows.counts[place as usize][side] += 1);
@@ -52,7 +52,7 @@ pub(super) fn guided<'a>(graph: &GridGraph, agents: &[Agent<'a>], deadline: &Dea
         flows.fill_costs(&mut costs, agent.goal, None, |_| 0, step);
         // PIBT needs a gradient everywhere, so if a cost overflows 16 bits the agent keeps its plain distances.
         let narrowed = costs.into_iter().map(|cost| u16::try_from(cost).ok().or((cost == NONE).then_some(u16::MAX)));
-        deadline.check().map(|()| agent.with_distances(narrowed.collect()))
+        deadline.step().map(|()| agent.with_distances(narrowed.collect()))
     };
     threads::try_map(agents, guide)
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use crate::Result;
 use crate::base::budget::{Deadline, ensure_fits};
 use crate::base::threads;
-use crate::compute::grid::{Cells, Seed};
+use crate::compute::grid::{Cells, Seed, Tables, wave};
 use crate::geometry::{Bitmap, Grid, Map, Vec3};
 use crate::query::Query;
 
@@ -179,7 +179,16 @@ impl<'a> GridGraph<'a> {
         if let Some(blocked) = self.blocked.filter(|_| query.kernels.is_device()) {
             let goal = |agent: &Agent| Seed { cell: self.cells[agent.goal as usize] as usize, cost: 0 };
             let goals = Vec::from_iter(agents.iter().map(goal));
-            query.kernels.fill_step_tables(blocked, &goals, &self.cells, tables, deadline)?;
+            if !query.kernels.fill_tables(
+                blocked.into(),
+                wave::UNIT_STEPS,
+                &goals,
+                &self.cells,
+                Tables::narrow(tables),
+                deadline,
+            )? {
+                return Err(wave::too_long());
+            }
         } else {
             let fill = |(table, agent): (_, &Agent)| deadline.check().map(|()| self.fill_distances(agent.goal, table));
             threads::try_each(tables.chunks_mut(self.places()).zip(agents), fill)?;

@@ -97,7 +97,7 @@ impl<'a> Lacam<'a> {
     /// Searches on, for up to `steps` of the crowd.
     pub fn run(&mut self, steps: u64, deadline: &Deadline) -> Result<Progress> {
         for _ in 0..steps {
-            deadline.check()?;
+            deadline.step()?;
             if self.nodes.len() > self.max_nodes.min(MAX_STORED / self.agents.len()) {
                 self.max_nodes = self.max_nodes.saturating_mul(2);
                 self.restart();

@@ -177,7 +177,7 @@ fn conclude(query: &Query, graph: &GridGraph, agents: Vec<Agent>, paths: &[Vec<u
         waypoints: path.iter().map(|&place| graph.position(place)).collect(),
     };
     let deadline = &query.deadline;
-    let tracks = threads::try_map(paths.iter(), |path| deadline.check().map(|()| track(path)))?;
+    let tracks = threads::try_map(paths.iter(), |path| deadline.step().map(|()| track(path)))?;
     let mut proven = query.conclude(tracks)?;
     proven.lower_bound = bound;
     Ok(proven)

@@ -42,7 +42,7 @@ impl Search {
         random: &mut Random,
         deadline: &Deadline,
     ) -> Result<Option<Vec<u32>>> {
-        deadline.check()?;
+        deadline.step()?;
         let mut sides = [0, 1, 2, 3];
         sides.shuffle(random);
         // A path with no conflict cannot end before the last visitor has left the goal.

@@ -33,7 +33,7 @@ impl<'a> Tolls<'a> {
     pub fn new(graph: &'a GridGraph, toll: impl Fn(&[f64], &[f64]) -> f64, deadline: &Deadline) -> Result<Self> {
         let mut by_side = vec![[0.0; 4]; graph.places()];
         for place in 0..graph.places() as u32 {
-            deadline.check()?;
+            deadline.step()?;
             // The first two sides face +x and +y, and the other two are their opposites.
             for (side, &next) in graph.sides(place)[..2].iter().enumerate().filter(|(_, next)| **next != NONE) {
                 let toll = toll(&graph.position(place), &graph.position(next));

@@ -43,7 +43,7 @@ impl Roadmap<'_> {
             let along = lane.windows(2).map(|pair| [pair[0], pair[1]]);
             let changes = (2..lane.len()).flat_map(|at| [[stations[at - 2], lane[at]], [lane[at - 2], stations[at]]]);
             for [from, to] in along.chain(changes) {
-                deadline.check()?;
+                deadline.step()?;
                 self.join_by_curve(floor, steer, [from, to]);
             }
         }
@@ -65,7 +65,7 @@ impl Roadmap<'_> {
         let mut hubs = self.stations(reach / 2.0);
         let wanted = hubs.len() + SAMPLES * 3usize.pow(effort);
         for _ in 0..CANDIDATES_PER_SAMPLE * wanted {
-            deadline.check()?;
+            deadline.step()?;
             // The ends are where a robot most often has to give way.
             let end = [0, self.goal].get(random.random_range(0..END_SAMPLE_ODDS)).copied();
             let from = end.unwrap_or_else(|| hubs[random.random_range(0..hubs.len())]);
@@ -120,7 +120,7 @@ impl Roadmap<'_> {
         // For each lane from right to left, its vertex at the last station with that vertex's clearance, if it is free.
         let mut before: Vec<Option<(usize, f64)>> = Vec::new();
         for (index, &station) in stations.iter().enumerate() {
-            deadline.check()?;
+            deadline.step()?;
             let [behind, ahead] =
                 [index.saturating_sub(1), (index + 1).min(stations.len() - 1)].map(|at| self.at(stations[at]));
             let (sin, cos) = (ahead[1] - behind[1]).atan2(ahead[0] - behind[0]).sin_cos();

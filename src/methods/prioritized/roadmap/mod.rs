@@ -146,14 +146,14 @@ impl<'a> Roadmap<'a> {
     fn index_edges(&mut self, deadline: &Deadline) -> Result<()> {
         let mut first = vec![0; self.len() + 1];
         for (count, edge) in self.edges.iter().enumerate() {
-            deadline.check_every(DEADLINE_CHECK_PERIOD, count)?;
+            deadline.step_every(DEADLINE_CHECK_PERIOD, count)?;
             first[edge.from as usize] += 1;
         }
         // Each entry is now made the end of its vertex's edges, and moves to their start as they are filled in.
         (1..first.len()).for_each(|vertex| first[vertex] += first[vertex - 1]);
         let mut sorted = vec![Edge::default(); self.edges.len()];
         for (count, &edge) in self.edges.iter().enumerate() {
-            deadline.check_every(DEADLINE_CHECK_PERIOD, count)?;
+            deadline.step_every(DEADLINE_CHECK_PERIOD, count)?;
             first[edge.from as usize] -= 1;
             sorted[first[edge.from as usize]] = edge;
         }
@@ -180,14 +180,14 @@ impl<'a> Roadmap<'a> {
         self.index_edges(deadline)?;
         let mut extra_rates = Vec::with_capacity(self.len());
         for vertex in 0..self.len() {
-            deadline.check_every(DEADLINE_CHECK_PERIOD, vertex)?;
+            deadline.step_every(DEADLINE_CHECK_PERIOD, vertex)?;
             let clearance = rates.clearance(self.at(vertex));
             let off_spine = if clearance < least_clearance { f64::INFINITY } else { off_spine_rate };
             extra_rates.push(rates.nearness(clearance) + if vertex < self.spine.len() { 0.0 } else { off_spine });
         }
         let speed = self.system.dofs[0].max_speed;
         for (count, edge) in self.edges.iter().enumerate() {
-            deadline.check_every(DEADLINE_CHECK_PERIOD, count)?;
+            deadline.step_every(DEADLINE_CHECK_PERIOD, count)?;
             let [from, to] = [edge.from as usize, edge.to as usize];
             let rate = f64::midpoint(extra_rates[from], extra_rates[to]);
             let penalty = || rate * edge.duration + rates.map_cost(self.at(from), self.at(to)) / speed;

@@ -39,7 +39,7 @@ impl Roadmap<'_> {
         sampling.pad = sampling.spacing / SPACING_PER_PAD;
         let free = context.collision.check_edges(&single(&edges), sampling)?;
         for ([a, b], _) in pairs.into_iter().zip(free).filter(|(_, free)| *free) {
-            context.query.deadline.check()?;
+            context.query.deadline.step()?;
             self.join(a, b);
         }
         Ok(())
@@ -73,7 +73,7 @@ impl Roadmap<'_> {
         let steps = [0, 1].map(|axis| (ranges[axis][1] - ranges[axis][0]) / counts[axis] as f64);
         context.query.pause_before(counts[0] * counts[1])?;
         for point in 0..counts[0] * counts[1] {
-            context.query.deadline.check_every(DEADLINE_CHECK_PERIOD, point)?;
+            context.query.deadline.step_every(DEADLINE_CHECK_PERIOD, point)?;
             let index = [point % counts[0], point / counts[0]];
             self.configurations
                 .extend((0..dofs).map(|axis| ranges[axis][0] + (index[axis] as f64 + 0.5) * steps[axis]));
@@ -93,7 +93,7 @@ impl Roadmap<'_> {
             let time = duration(system.robots[0], zero, step);
             let span = motion(&self.reaches, zero, step) as f32;
             for (point, clearance) in clearances.iter().enumerate() {
-                context.query.deadline.check_every(DEADLINE_CHECK_PERIOD, point)?;
+                context.query.deadline.step_every(DEADLINE_CHECK_PERIOD, point)?;
                 let other = point_at([(point % counts[0]) as i64 + dx, (point / counts[0]) as i64 + dy]);
                 // An edge is proven free if the clearances at its two ends add up to its motion.
                 if let Some(other) = other.filter(|&other| {
@@ -164,7 +164,7 @@ impl Roadmap<'_> {
         let narrowed: Vec<Vec<f32>> = hubs.iter().map(|&hub| context.narrowed(self.at(hub))).collect();
         let mut pairs = Vec::new();
         for (i, q) in narrowed.iter().enumerate() {
-            context.query.deadline.check()?;
+            context.query.deadline.step()?;
             let others = (0..hubs.len()).filter(|&j| j != i && hubs[i].max(hubs[j]) >= spine);
             let mut others: Vec<(u32, usize)> =
                 others.map(|j| (model.separation(q, &narrowed[j]).to_bits(), hubs[j])).collect();

@@ -1,0 +1,112 @@
+//! The costs between many places on one grid, by a wave from each.
+
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::{Ball, Fields, Purpose, Weighting};
+use crate::base::budget::ensure_fits;
+use crate::base::declared::{Range, options};
+use crate::compute::grid::{Seed, Tables, UNREACHED, wave};
+use crate::geometry::{Cell, Grid, Vec3};
+use crate::model::World;
+use crate::{CancelToken, Error, Metric, Result, Scene, Stats};
+
+options! {
+    /// What [`Planner::cost_matrix`](crate::Planner::cost_matrix) measures.
+    MatrixOptions {
+        /// The steps that a path takes: `l1` or `octile`.
+        metric: Metric = Metric::Octile;
+        /// The radius of a disc or a sphere that takes the place of the scene's robot.
+        radius: Option<f64> = None, value_name("METRES"), range(Range::AtLeast(0.0));
+        /// Lets another thread end the work, with [`Error::Cancelled`].
+        cancel: Option<CancelToken> = None;
+    }
+}
+
+/// The cost of the cheapest grid path between each two of some places. It is a length in the world's units, plus what
+/// the map's cells cost.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CostMatrix {
+    /// Entry `[i][j]` is the cost from place `i` to place `j`. It is infinite where there is no path.
+    pub costs: Vec<Vec<f64>>,
+    /// The numbers of the places, from 0, on whose cells the robot does not fit. No path leads to them.
+    pub blocked: Vec<usize>,
+    /// `cpu` or `gpu`.
+    pub backend: String,
+    /// The name of the adapter.
+    pub adapter: String,
+    /// The time that it took, without setup.
+    pub ms: f64,
+    /// The time for compiling shaders.
+    pub setup_ms: f64,
+    /// The backend's work.
+    pub stats: Stats,
+}
+
+pub(crate) fn build(fields: Fields, scene: &Scene, points: &[&[f64]], options: &MatrixOptions) -> Result<CostMatrix> {
+    crate::base::declared::validate(options, None)?;
+    let Fields { kernels, world, deadline, .. } = fields;
+    let began = Instant::now();
+    let (stats_before, setup_before) = (kernels.stats(), kernels.setup().total());
+    let radius = options.radius.map_or_else(|| radius_of_robot(scene), Ok)?;
+    let grid =
+        world.grid(world.bounds.as_ref().ok_or_else(|| Error::input("a matrix needs [world] `bounds` or a `map`"))?);
+    grid.dims.ensure_fits(if kernels.is_device() { 8.5 } else { 4.5 })?;
+    let count = points.len();
+    ensure_fits(&format!("a matrix of {count} places"), 12.0 * (count as f64).powi(2))?;
+    let cell_of = |(number, point): (usize, &&[f64])| cell_at(world, &grid, &format!("place {} at", number + 1), point);
+    let cells = points.iter().enumerate().map(cell_of).collect::<Result<Vec<Cell>>>()?;
+    let weighting = Weighting { clearance: 0.0, cost_weight: world.cost_weight_for(true) };
+    let inflated =
+        fields.inflated(Purpose::Path, grid, Ball { radius: radius + world.margin, leeway: 0.0, weighting })?;
+
+    let indices = Vec::from_iter(cells.iter().map(|&cell| grid.dims.index(cell) as u32));
+    let seeds = Vec::from_iter(indices.iter().map(|&cell| Seed { cell: cell as usize, cost: 0 }));
+    let mut table = vec![UNREACHED; count * count];
+    let mut unit = None;
+    for steps in wave::costs(options.metric, inflated.cost_map())? {
+        if count == 0
+            || kernels.fill_tables(inflated.cost_map(), steps, &seeds, &indices, Tables::wide(&mut table), deadline)?
+        {
+            unit = Some(grid.cell / f64::from(steps[0]));
+            break;
+        }
+    }
+    let unit = unit.ok_or_else(wave::too_long)?;
+    let cost = |from: usize, to: usize| match table[to * count + from] {
+        _ if from == to => 0.0,
+        UNREACHED => f64::INFINITY,
+        cost => f64::from(cost) * unit,
+    };
+    let setup = kernels.setup().total() - setup_before;
+    Ok(CostMatrix {
+        costs: (0..count).map(|from| (0..count).map(|to| cost(from, to)).collect()).collect(),
+        blocked: (0..count).filter(|&place| inflated.blocked.get(cells[place])).collect(),
+        backend: kernels.backend().name().into(),
+        adapter: kernels.adapter().into(),
+        ms: began.elapsed().saturating_sub(setup).as_secs_f64() * 1e3,
+        setup_ms: 0.0,
+        stats: kernels.stats().since(stats_before),
+    })
+}
+
+/// A scene without a robot has a point.
+fn radius_of_robot(scene: &Scene) -> Result<f64> {
+    let mut radii = scene.robots.iter().map(|robot| robot.ball_radius());
+    let first = radii.next().unwrap_or(Some(0.0));
+    first.filter(|_| radii.all(|radius| radius == first)).ok_or_else(|| {
+        Error::input("a matrix is for a point, a disc or a sphere of one size; give the option `radius` for this scene")
+    })
+}
+
+/// The cell of a `point` in the user's coordinates. `name` goes before the point in a message.
+pub(super) fn cell_at(world: &World, grid: &Grid, name: &str, point: &[f64]) -> Result<Cell> {
+    let axes = grid.dims.axes();
+    if point.len() != axes || !point.iter().all(|value| value.is_finite()) {
+        return Err(Error::input(format!("{name} {point:?} must be {axes} finite numbers")));
+    }
+    let cell = grid.cell_at(&(Vec3::from_fn(|k, _| point.get(k).copied().unwrap_or(0.0)) - world.origin));
+    cell.ok_or_else(|| Error::input(format!("{name} {point:?} lies outside the world")))
+}
