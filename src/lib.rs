@@ -36,6 +36,8 @@
 //! | choose a method, a seed or a time limit | [`Options`] |
 //! | edit a scene and plan again | [`Scene::insert_obstacle`], [`Scene::set_map`], [`Planner::replan`] |
 //! | plan many queries on one map | [`Planner::plan_batch`] |
+//! | estimate how likely a plan is to collide under noise | [`Planner::risk`] |
+//! | get the costs between many places | [`Planner::cost_matrix`] |
 //! | repeat a query over seeds, options and noise | [`Sweep`] |
 //! | steer a robot step by step | [`Controller`] |
 //! | end a query from another thread | [`CancelToken`] |
