@@ -183,11 +183,15 @@ choices! {
 }
 
 choices! {
-    /// What the `car` planner keeps low.
+    /// What the `car` planner and the option `optimize` keep low.
     Objective, "objective" {
-        /// The length, with penalties for driving backwards and for each change of gear.
+        /// The time if every robot is an arm, and otherwise the length.
         #[default]
+        Auto = "auto",
+        /// The length, with a car's penalties for driving backwards and for each change of gear.
         Length = "length",
+        /// The duration of the trajectory. It does not apply to a car or a differential drive.
+        Time = "time",
         /// The number of changes of gear, and then the length.
         Reversals = "reversals",
     }

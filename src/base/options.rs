@@ -9,13 +9,15 @@ use Method::{
 };
 
 use super::choices::{Arbitration, Backend, Exits, GraspOrder, Method, Metric, Objective};
-use super::declared::{Range, options};
+use super::declared::{Declaration, Field, Range, Slot, options};
 use crate::{CancelToken, Error, OptionValue, Result};
 
 /// Far more threads than any machine has cores. A greater number is a mistake.
 const MAX_THREADS: f64 = 4096.0;
 /// A car's costs lose their precision when they are added up with a greater penalty.
 const MAX_PENALTY: f64 = 1e6;
+/// Wide enough for any real period or limit, and narrow enough that their products stay finite.
+const USABLE_RATES: Range = Range::Closed(1e-5, 1e9);
 
 /// The methods that run the local planner.
 const STEERING: &[Method] = &[Damper, Octree, Learning];
@@ -65,6 +67,32 @@ options! {
 }
 
 options! {
+    /// How to time-parameterize a plan.
+    TrajectoryOptions {
+        /// The longest time between two points of the trajectory, in seconds.
+        period: f64 = 0.01, value_name("SECONDS"), range(USABLE_RATES);
+        /// The acceleration limit for joints to which the scene gives none. By default 1 for a URDF's joints, and other
+        /// joints reach full speed in half a second.
+        max_acceleration: Option<f64> = None, value_name("RATE"), range(USABLE_RATES);
+        /// The jerk limit for joints to which the scene gives none. By default the acceleration may change within one
+        /// period.
+        max_jerk: Option<f64> = None, value_name("RATE"), range(USABLE_RATES);
+        /// The limit on the sideways acceleration of a car or a differential drive in a curve. By default, its limit
+        /// along its path.
+        max_lateral_acceleration: Option<f64> = None, value_name("RATE"), range(USABLE_RATES);
+        /// Lets another thread end the work early, with [`Error::Cancelled`].
+        cancel: Option<CancelToken> = None;
+    }
+}
+
+/// Its options have flags and keywords of their own, so a query's options do not list them again.
+impl Field for Option<TrajectoryOptions> {
+    fn push_declarations(&self, _: Declaration, _: &mut Vec<Declaration>) {}
+    fn push_values(&self, _: &mut Vec<Option<OptionValue>>) {}
+    fn push_slots<'a>(&'a mut self, _: &mut Vec<&'a mut dyn Slot>) {}
+}
+
+options! {
     /// The settings of one query.
     Options {
         /// The planning method.
@@ -83,8 +111,8 @@ options! {
         arbitration: Arbitration = Arbitration::Auto, read_by(&[BestFirst, Brownian]);
         /// How `brownian` leaves a local minimum.
         exits: Exits = Exits::Legs, read_by(&[Brownian]);
-        /// What `car` minimises.
-        objective: Objective = Objective::Length, read_by(&[Car]);
+        /// What `car` and the option `optimize` minimise. `auto` is the time for arms, and otherwise the length.
+        objective: Objective = Objective::Auto, read_by(&[Car]);
         /// How many metres forwards a car's metre backwards counts as; at least 1.
         reverse_penalty: f64 = 1.5, value_name("FACTOR"), range(Range::Closed(1.0, MAX_PENALTY)), read_by(&[Car]);
         /// How many metres a car's change of gear counts as. By default, its turning radius.
@@ -106,6 +134,8 @@ options! {
         tightening: f64 = 0.4, value_name("FACTOR"), range(Range::Open(0.0, 1.0)), read_by(&[Pvdp]);
         /// How `pvdp` finds the order of grasps.
         grasp_order: GraspOrder = GraspOrder::Search, read_by(&[Pvdp]);
+        /// The settings with which the plan will be timed, if they are not the defaults. The objective `time` goes by them.
+        trajectory: Option<TrajectoryOptions> = None;
         /// Lets another thread end the query early.
         cancel: Option<CancelToken> = None;
     }

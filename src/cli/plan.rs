@@ -13,7 +13,7 @@ use crate::formats::trajectory_file;
 use crate::planner::ignored;
 use crate::study::report::figure;
 use crate::study::statistics::reversals;
-use crate::{Error, Level, Plan, Planner, Result, Scene, Status, Trajectory};
+use crate::{Error, Level, Options, Plan, Planner, Result, Scene, Status, Trajectory};
 
 /// More paths than this are counted in the summary, not listed.
 const MAX_LISTED: usize = 5;
@@ -85,7 +85,8 @@ impl QueryFlags {
         let mut planner = Planner::new(&self.hardware.options)?;
         let spinner = super::progress::Spinner::start();
         planner.listener = Some(spinner.listener());
-        let mut plan = plan_with_flags(planner.plan(&input.scene, &self.search.options)?);
+        let options = Options { trajectory: Some(self.timing.options.clone()), ..self.search.options.clone() };
+        let mut plan = plan_with_flags(planner.plan(&input.scene, &options)?);
         drop(spinner);
         plan.timing_ms.load = input.load_ms;
         let mut summary = summary(&plan);

@@ -18,6 +18,7 @@ pub(crate) mod numbers;
 mod object;
 mod path_constraints;
 mod plan;
+mod posture;
 mod rate_limits;
 mod recentring;
 mod reference_frame;

@@ -2,6 +2,7 @@
 
 mod blends;
 mod driving;
+mod duration;
 pub(crate) mod entry;
 mod fleet;
 mod grace;
@@ -25,6 +26,7 @@ mod trajectory;
 mod waits;
 
 pub(crate) use driving::{Driver, Rejoining, SmoothPath};
+pub(crate) use duration::{rest_to_rest, trajectory_duration};
 pub(crate) use fleet::own_route;
 pub use options::TrajectoryOptions;
 pub use point::TrajectoryPoint;

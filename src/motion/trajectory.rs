@@ -54,14 +54,7 @@ impl Trajectory {
             }
             let timeline = robots_timeline(&system, &plan.paths)?;
             let request = Request { options, deadline, has_callers_times: has_callers_times(plan, &timeline) };
-            let together = |system: &System, timeline: &Timeline, paths: &[Path], options: &TrajectoryOptions| {
-                Request { options, deadline: request.deadline.clone(), ..request }.points(system, timeline, paths)
-            };
-            let of_fleet = match request.has_callers_times {
-                true => None,
-                false => fleet::time(&system, (&timeline, &plan.paths), options, &together, &request.deadline)?,
-            };
-            let points = of_fleet.map_or_else(|| request.points(&system, &timeline, &plan.paths), Ok)?;
+            let points = request.motion(&system, &timeline, &plan.paths)?;
             let via_times = sequence::via_times(&system, &points, &request.deadline)?;
             Ok((points, via_times))
         })?;
@@ -104,6 +97,18 @@ pub(super) struct Request<'a> {
 }
 
 impl Request<'_> {
+    /// The proven motion of all robots: each at its own pace if they are a fleet, and otherwise in step.
+    pub fn motion(&self, system: &System, timeline: &Timeline, paths: &[Path]) -> Result<Vec<TrajectoryPoint>> {
+        let together = |system: &System, timeline: &Timeline, paths: &[Path], options: &TrajectoryOptions| {
+            Request { options, deadline: self.deadline.clone(), ..*self }.points(system, timeline, paths)
+        };
+        let of_fleet = match self.has_callers_times {
+            true => None,
+            false => fleet::time(system, (timeline, paths), self.options, &together, &self.deadline)?,
+        };
+        of_fleet.map_or_else(|| self.points(system, timeline, paths), Ok)
+    }
+
     /// The proven motion along a valid `timeline`, which is that of these `paths`.
     pub fn points(&self, system: &System, timeline: &Timeline, paths: &[Path]) -> Result<Vec<TrajectoryPoint>> {
         let Some(on_arcs) = system.with_arcs() else { return self.along_spline(system, timeline) };

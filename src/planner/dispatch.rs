@@ -18,7 +18,7 @@ use crate::methods::{
     variational, wavefront,
 };
 use crate::model::{RobotKind, RobotModel};
-use crate::query::{ModelSlot, Outcome, Query, Stop, ends};
+use crate::query::{ModelSlot, Outcome, Query, Stop, ends, optional, posture};
 use crate::{Cause, Error, Method, Options, Status};
 
 /// The share of the time left that a method gets if another is to follow.
@@ -27,6 +27,8 @@ const FIRST_SHARE: f64 = 0.5;
 const COMPLETE_SHARE: f64 = 0.8;
 /// The share of a method that goes before such a one, in the hope of a quick answer.
 const BRIEF_SHARE: f64 = 0.1;
+/// The share in which only the goals that keep an arm's elbow and wrist on their sides are aimed at.
+const SAME_POSTURE_SHARE: f64 = 0.5;
 
 /// Checks the ends, then runs each of `methods` until one does not give up. Gives the last that ran.
 pub(super) async fn run(query: &Query<'_>, options: &Options, methods: &[Method]) -> (Method, Outcome) {
@@ -44,14 +46,33 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
     let goals = ends::goals(query)?;
     if matches!(query.system.robots[..], [robot] if robot.has_sequence()) && *method != Method::Prioritized {
         return plan_sequence(query, options, method);
-    } else if let [first, Method::Brownian] = *methods
+    }
+    if let Some(preferred) = posture::least_flipped(query, &goals)? {
+        let brief = Query { deadline: query.deadline.share(SAME_POSTURE_SHARE), ..query.clone() };
+        if let Some(path) = optional(run_towards(&brief, &preferred, options, methods, method).await)? {
+            return Ok(path);
+        }
+        *method = methods[0];
+    }
+    run_towards(query, &goals, options, methods, method).await
+}
+
+/// Runs `methods` towards these `goals`, and sets `method` to each that it runs.
+async fn run_towards(
+    query: &Query<'_>,
+    goals: &[Vec<f64>],
+    options: &Options,
+    methods: &[Method],
+    method: &mut Method,
+) -> Outcome {
+    if let [first, Method::Brownian] = *methods
         && may_race(query, first)
     {
         let mut finish = Finish::First;
         let settings = brownian::Settings { arbitration: options.arbitration, exits: options.exits, is_alone: false };
-        let run_first = |query: &Query| block_on(run_one(query, &goals, options, first));
+        let run_first = |query: &Query| block_on(run_one(query, goals, options, first));
         let outcome =
-            race(query, run_first, &mut brownian::search(query, &goals, settings, &ModelSlot::new()), &mut finish);
+            race(query, run_first, &mut brownian::search(query, goals, settings, &ModelSlot::new()), &mut finish);
         if let Finish::Second(reason) = finish {
             *method = Method::Brownian;
             reason.inspect(|reason| query.note(format!("`{first}` gave up ({reason}), so `{method}` took over")));
@@ -66,7 +87,7 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
             _ if next == Method::Subdivision => BRIEF_SHARE,
             _ => FIRST_SHARE,
         });
-        let reason = match run_one(&Query { deadline, ..query.clone() }, &goals, options, *method).await {
+        let reason = match run_one(&Query { deadline, ..query.clone() }, goals, options, *method).await {
             Err(Stop::Error(Error::TimedOut)) if !query.deadline.passed() => "its share of the time was spent".into(),
             Err(Stop::Failed(Status::GaveUp, _, reason)) => reason,
             // A grid may hide a tight passage, and `subdivision` settles whether there is one.
@@ -82,7 +103,7 @@ async fn run_in_turn(query: &Query<'_>, options: &Options, methods: &[Method], m
         query.note(format!("`{method}` gave up ({reason}), so `{next}` took over"));
         *method = next;
     }
-    run_one(query, &goals, options, *method).await
+    run_one(query, goals, options, *method).await
 }
 
 /// Plans a lone robot's sequence, and sets `method` to the last that planned one of its free steps.

@@ -17,14 +17,16 @@ const AUTOMATIC: &[Method] = &[Wavefront, Subdivision, BestFirst, Brownian, RrtC
 /// A remark on each option that is not at its default, and that no method which may plan `scene` reads.
 pub(crate) fn notes(scene: &Scene, options: &Options) -> Vec<String> {
     let values = Options::declarations().iter().zip(options.values());
-    let changed = values.filter(|(option, value)| *value != option.default);
-    changed.filter_map(|(option, _)| remark(option, &[(options.planner, Some(scene))])).collect()
+    let changed = Vec::from_iter(values.filter(|(option, value)| *value != option.default).map(|(own, _)| own.name));
+    remarks(&[(options.planner, Some(scene))], |name| changed.contains(&name))
 }
 
 /// A remark on each option whose name `is_given`, and that none of the `queries` reads. Each query is a method and,
 /// where it is known, the scene.
 pub(crate) fn remarks(queries: &[(Method, Option<&Scene>)], is_given: impl Fn(&str) -> bool) -> Vec<String> {
     let given = Options::declarations().iter().filter(|option| is_given(option.name));
+    // The optimiser reads the objective, whichever method found the path.
+    let given = given.filter(|option| option.name != "objective" || !is_given("optimize"));
     given.filter_map(|option| remark(option, queries)).collect()
 }
 
@@ -32,7 +34,10 @@ fn remark(option: &Declaration, queries: &[(Method, Option<&Scene>)]) -> Option<
     if option.readers.is_empty() || queries.iter().any(|&(wanted, scene)| reads(wanted, scene, option)) {
         return None;
     }
-    let readers = Vec::from_iter(option.readers.iter().map(|method| method.name())).join(", ");
+    let mut readers = Vec::from_iter(option.readers.iter().map(|method| method.name())).join(", ");
+    if option.name == "objective" {
+        readers += ", and for the option `optimize`";
+    }
     Some(format!("the option `{}` {DOES_NOTHING}: the planner ignores it (it is for {readers})", option.name))
 }
 

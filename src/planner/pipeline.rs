@@ -7,7 +7,7 @@ use std::time::Duration;
 use pollster::block_on;
 
 use super::capabilities::Origin;
-use super::improvement::improve;
+use super::improvement::{ensure_objective_applies, improve};
 use super::replan::{self, Judge, Kept, Last};
 use super::{choice, dispatch, moving_start, unknown_cells};
 use crate::query::{Outcome, Proven, Query, Stop, optional};
@@ -26,6 +26,7 @@ pub(super) struct Answer {
 /// Runs all stages.
 pub(super) async fn run(query: &Query<'_>, options: &Options, last: Option<&Plan>) -> Result<Answer> {
     let methods = &choice::candidates(options.planner, query.system, query.kernels)?;
+    ensure_objective_applies(query.system, options)?;
     let stages = Stages { query, options, methods };
     let refusal = if query.deadline.is_cancelled() { Some(cancelled()) } else { moving_start::refusal(query) };
     if let Some(stop) = refusal {

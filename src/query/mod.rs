@@ -11,6 +11,7 @@ pub(crate) mod hand;
 pub(crate) mod improve;
 mod outcome;
 pub(crate) mod planar;
+pub(crate) mod posture;
 mod request;
 mod stopwatch;
 pub(crate) mod targets;

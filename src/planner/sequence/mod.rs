@@ -18,6 +18,8 @@ use crate::{Cause, Status};
 const PREFERRED_TIME_SHARE: f64 = 0.3;
 /// The best ways take at most this many times as long as the very best, by the estimate.
 const PREFERRED_EXCESS: f64 = 1.02;
+/// A flip of an arm's elbow or wrist counts as this many seconds, which is more than a motion takes to avoid it.
+const FLIP_SECONDS: f64 = 30.0;
 /// A step gets a note if its joints hold the tool below this share of its speed limit.
 const HELD_SPEED_SHARE: f64 = 0.8;
 
@@ -85,13 +87,13 @@ fn on_the_way_to(stop: Stop, step: &Step, count: usize) -> Stop {
     }
 }
 
-/// An estimate of the seconds that a free motion takes.
+/// An estimate of the seconds that a free motion takes, with a penalty for each flip.
 fn time_between(system: &System, from: &[f64], to: &[f64]) -> f64 {
     let robot = system.robots[0];
     if system.has_car() {
         return robot.length(from, to) / robot.dofs[0].max_speed;
     }
-    duration(robot, from, &system.unwrapped(from, to))
+    duration(robot, from, &system.unwrapped(from, to)) + FLIP_SECONDS * robot.flips(from, to) as f64
 }
 
 /// For each way through each chain, an estimate of the seconds from its entry to the goal.
@@ -110,7 +112,7 @@ fn times_to_go(system: &System, chains: &[Chain]) -> Vec<Vec<f64>> {
 }
 
 /// A free route from `here` to the entry of one of the `passages`, and that passage. If the robot `goes_on` after it, those
-/// with the least time to go are tried first.
+/// with the least time to go are tried first, and otherwise those with the fewest flips.
 fn linked<'a>(
     query: &Query,
     here: &[f64],
@@ -128,10 +130,11 @@ fn linked<'a>(
     };
     let total = |(passage, time): (&Passage, &f64)| time_between(query.system, here, passage.entry()) + time;
     let totals = Vec::from_iter(passages.iter().zip(times_to_go).map(total));
-    let limit = PREFERRED_EXCESS * totals.iter().copied().fold(f64::INFINITY, f64::min);
+    let least = totals.iter().copied().fold(f64::INFINITY, f64::min);
+    let limit = if goes_on { PREFERRED_EXCESS * least } else { least + FLIP_SECONDS / 2.0 };
     let preferred =
         Vec::from_iter(passages.iter().zip(totals).filter(|(_, total)| *total <= limit).map(|(own, _)| own));
-    if goes_on && preferred.len() < passages.len() {
+    if preferred.len() < passages.len() {
         let brief = Query { deadline: query.deadline.share(PREFERRED_TIME_SHARE), ..query.clone() };
         if let Some(found) = optional(to_any(&brief, preferred))? {
             return Ok(found);

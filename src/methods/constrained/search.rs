@@ -1,14 +1,13 @@
 //! Constrained bidirectional RRT (CBiRRT; Berenson, Srinivasa, Ferguson and Kuffner 2009): two trees grow towards each
 //! other in short steps, and each step is projected onto the constraints.
 
-use pollster::block_on;
 use rand::RngExt;
 
 use crate::Result;
 use crate::base::budget::Deadline;
+use crate::compute::motion::Sampling;
 use crate::model::{DampedLeastSquares, PathConstraints};
-use crate::query::improve::smooth_and_prove;
-use crate::query::{Outcome, PlanningContext, Query, Random, Stop, discretize};
+use crate::query::{PlanningContext, Query, Random};
 use crate::verify::Route;
 
 /// The longest and the shortest step, in the model's metric.
@@ -20,8 +19,10 @@ const STEPS_PER_EXTENSION: usize = 6;
 const TOLERANCE_FRACTION: f64 = 0.8;
 /// Within this many steps of the start or a goal, edges that the kernels reject are checked on the exact geometry.
 const EXACT_CHECK_DEPTH: usize = 3;
-/// How many random shortcuts smoothing tries.
-const SHORTCUT_TRIES: usize = 200;
+/// Random configurations begin this fraction of the way from the straight line towards uniform samples, and are uniform
+/// after this many iterations. So a short way round is usually found before a long one.
+const FIRST_SPREAD: f64 = 0.2;
+const ITERATIONS_TO_UNIFORM: f64 = 200.0;
 /// The search ends at the first goal that it connects to. So goals are added nearest first, one per this many
 /// iterations.
 const ITERATIONS_PER_GOAL: usize = 1000;
@@ -38,8 +39,6 @@ const MIN_PROGRESS_FRACTION: f64 = 0.1;
 const MAX_PROJECTED_STEPS: f64 = 2.0;
 /// The fractions of a step at which the constraints are also checked.
 const STEP_CHECK_FRACTIONS: [f64; 3] = [0.5, 0.25, 0.75];
-/// A shortcut is tried only if the section is this many times longer than the distance between its ends.
-const MIN_DETOUR_RATIO: f64 = 1.02;
 
 struct Node {
     q: Vec<f64>,
@@ -47,41 +46,26 @@ struct Node {
     depth: usize,
 }
 
-struct Search<'a> {
-    context: &'a PlanningContext<'a>,
+pub(super) struct Search<'a> {
+    pub context: &'a PlanningContext<'a>,
     constraints: PathConstraints<'a>,
     /// The factor on the usual spacing of edge samples. It decreases each time that the verifier rejects a path.
     spacing_factor: f32,
 }
 
-pub(crate) fn plan(query: &Query, mut goals: Vec<Vec<f64>>) -> Outcome {
-    let constraints = PathConstraints::of(query.system);
-    let mut random = query.random();
-    goals.retain(|goal| constraints.hold_at(goal));
-    if goals.is_empty() {
-        return Err(Stop::gave_up("no goal configuration was found at which the kept tasks are met"));
-    } else if let Some(proven) = query.straight_to(&goals)? {
-        return Ok(proven);
+impl<'a> Search<'a> {
+    pub fn new(context: &'a PlanningContext<'a>) -> Self {
+        Self { context, constraints: PathConstraints::of(context.query.system), spacing_factor: FIRST_SPACING_FACTOR }
     }
-    let space = discretize(query)?;
-    let mut search = Search {
-        context: &PlanningContext::new(query, &space.model)?,
-        constraints,
-        spacing_factor: FIRST_SPACING_FACTOR,
-    };
-    loop {
-        let found = search.route(&goals, &mut random);
-        let route = found
-            .map_err(|error| Stop::from(error).at_time_limit("no way had been found that keeps the constraints"))?;
-        let smoother = async |_, deadline: &Deadline| search.shortened(route.clone(), deadline, &mut random);
-        match block_on(smooth_and_prove(query, || route.clone(), 1, smoother))? {
-            Ok(proven) => return Ok(proven),
-            Err(_) => search.spacing_factor = (SPACING_DECAY * search.spacing_factor).max(MIN_SPACING_FACTOR),
-        }
-    }
-}
 
-impl Search<'_> {
+    pub fn sampling(&self) -> Sampling {
+        Sampling { spacing: self.spacing_factor * self.context.model.spacing, pad: 0.0 }
+    }
+
+    pub fn sample_more_densely(&mut self) {
+        self.spacing_factor = (SPACING_DECAY * self.spacing_factor).max(MIN_SPACING_FACTOR);
+    }
+
     fn distance(&self, from: &[f64], to: &[f64]) -> f64 {
         let parts = self.context.model.dofs.iter().zip(from.iter().zip(to));
         parts.map(|(dof, (a, b))| (f64::from(dof.weight) * (b - a)).powi(2)).sum::<f64>().sqrt()
@@ -117,9 +101,7 @@ impl Search<'_> {
             }
         }
         let edges = Vec::from_iter(route.windows(2).flatten().flatten().map(|&value| value as f32));
-        let mut sampling = self.context.sampling();
-        sampling.spacing *= self.spacing_factor;
-        for (number, is_free) in self.context.collision.check_edges(&edges, sampling)?.into_iter().enumerate() {
+        for (number, is_free) in self.context.collision.check_edges(&edges, self.sampling())?.into_iter().enumerate() {
             if !(is_free
                 || depth + number < EXACT_CHECK_DEPTH
                     && verifier.is_clear_from(&route[number], &route[number + 1], true)?)
@@ -144,18 +126,31 @@ impl Search<'_> {
         Ok((last, arrives))
     }
 
-    fn route(&self, goals: &[Vec<f64>], random: &mut Random) -> Result<Route> {
+    /// A route from the start to one of `goals`. None if it is not found in the `iterations_left`, which are counted down.
+    pub fn route(
+        &self,
+        goals: &[Vec<f64>],
+        iterations_left: &mut usize,
+        deadline: &Deadline,
+        random: &mut Random,
+    ) -> Result<Option<Route>> {
         let system = self.context.query.system;
         let root = |q: &Vec<f64>| Node { q: q.clone(), parent: None, depth: 0 };
         let mut trees = [vec![root(&system.start())], Vec::new()];
-        for iteration in 0.. {
+        for iteration in 0..*iterations_left {
+            deadline.check()?;
+            *iterations_left -= 1;
             let side = iteration % 2;
             if iteration % ITERATIONS_PER_GOAL == 0
                 && let Some(goal) = goals.get(iteration / ITERATIONS_PER_GOAL)
             {
                 trees[1].push(root(goal));
             }
-            let (tip, _) = self.extend(&mut trees[side], &system.random_configuration(random), STEPS_PER_EXTENSION)?;
+            let [start, goal] = [&trees[0][0].q, &trees[1][0].q];
+            let on_line = system.interpolate(start, &system.unwrapped(start, goal), random.random());
+            let spread = (FIRST_SPREAD + iteration as f64 / ITERATIONS_TO_UNIFORM).min(1.0);
+            let sample = system.interpolate(&on_line, &system.random_configuration(random), spread);
+            let (tip, _) = self.extend(&mut trees[side], &sample, STEPS_PER_EXTENSION)?;
             let aim = trees[side][tip].q.clone();
             let (met, arrives) = self.extend(&mut trees[1 - side], &aim, usize::MAX)?;
             if arrives {
@@ -166,26 +161,9 @@ impl Search<'_> {
                 });
                 route.reverse();
                 back[1..].iter().for_each(|q| system.continue_to(&mut route, q));
-                return Ok(route);
+                return Ok(Some(route));
             }
         }
-        unreachable!("the sides take turns for ever")
-    }
-
-    fn shortened(&self, mut route: Route, deadline: &Deadline, random: &mut Random) -> Result<Route> {
-        let length = |route: &[Vec<f64>]| route.windows(2).map(|step| self.distance(&step[0], &step[1])).sum::<f64>();
-        for _ in (0..SHORTCUT_TRIES).take_while(|_| !deadline.passed()) {
-            let [a, b] = [(); 2].map(|()| random.random_range(0..route.len()));
-            let [first, last] = [a.min(b), a.max(b)];
-            let old = length(&route[first..=last]);
-            if old > MIN_DETOUR_RATIO * self.distance(&route[first], &route[last]) {
-                let (steps, _) = self.walk(&route[first], &route[last], usize::MAX, EXACT_CHECK_DEPTH)?;
-                if steps.last() == Some(&route[last]) && self.distance(&route[first], &steps[0]) + length(&steps) < old
-                {
-                    route.splice(first + 1..=last, steps);
-                }
-            }
-        }
-        Ok(route)
+        Ok(None)
     }
 }
