@@ -51,6 +51,8 @@ TYPES = {
     "Text": "str",
     "Path": "FileName",
     "Numbers": "ArrayLike",
+    "NumbersOrName": "ArrayLike | str",
+    "Configurations": "Sequence[ArrayLike | str] | ArrayLike",
     "Points": "ArrayLike",
     "NamePairs": "Sequence[Sequence[str]]",
     "Names": "Sequence[str]",

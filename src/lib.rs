@@ -72,13 +72,13 @@ mod verify;
 
 pub use base::budget::CancelToken;
 pub use base::choices::{Arbitration, Backend, Exits, FieldKind, GraspOrder, Method, Metric, Objective};
-pub use base::declared::{Declaration, KeySet, OptionKind, OptionSet, OptionValue};
+pub use base::declared::{Configuration, Declaration, KeySet, OptionKind, OptionSet, OptionValue};
 pub use base::error::{Error, Result};
 pub use base::options::{ControllerOptions, Hardware, Options};
 pub use compute::{Device, devices};
 pub use control::{Command, Constraint, ConstraintKind, Controller};
 pub use fields::{Field, FieldOptions};
-pub use formats::{JointLimits, LoadOptions};
+pub use formats::{JointLimits, LoadOptions, set_xacro_interpreter};
 pub use model::typed::{
     GraspContact, Kinematics, Link, MapContents, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape,
     Target, Via,

@@ -33,6 +33,18 @@ mod _native {
         values::{BuiltShape, Description},
     };
 
+    /// Has xacro files expanded by this interpreter, whose environment may not be on the `PATH`.
+    #[pymodule_init]
+    fn init(module: &Bound<PyModule>) -> PyResult<()> {
+        if let Ok(python) = module.py().import("sys")?.getattr("executable")?.extract::<std::path::PathBuf>()
+            // Where Python is embedded or frozen, the executable is another program.
+            && python.file_name().is_some_and(|name| name.to_string_lossy().starts_with("python"))
+        {
+            wayfield::set_xacro_interpreter(python);
+        }
+        Ok(())
+    }
+
     /// The `wayfield` console script. Nothing else in the package uses the command.
     #[pyfunction]
     fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {

@@ -21,6 +21,12 @@ type Rate = Option<Vec<f64>>;
 type Batch<T> = fn(&wayfield::Scene, &[&[f64]]) -> wayfield::Result<Vec<T>>;
 type Pair = ([String; 2], [[f64; 3]; 2], f64);
 
+#[derive(FromPyObject)]
+enum Configuration {
+    Named(String),
+    Values(Vec<f64>),
+}
+
 #[pyclass(frozen, module = "wayfield._native")]
 pub struct Scene(pub Arc<wayfield::Scene>);
 
@@ -98,17 +104,28 @@ impl Scene {
         Ok(Kinematics(self.0.kinematics(robot).or_raise()?.into()))
     }
 
-    fn set_start(&self, robot: &str, start: Vec<f64>, velocity: Rate, acceleration: Rate) -> PyResult<Self> {
+    fn set_start(&self, robot: &str, start: Configuration, velocity: Rate, acceleration: Rate) -> PyResult<Self> {
         self.edited(|scene| {
             let rest = vec![0.0; scene.kinematics(robot)?.joint_names().len()];
-            scene.set_start(robot, &start)?;
+            match &start {
+                Configuration::Named(state) => scene.set_named_start(robot, state)?,
+                Configuration::Values(values) => scene.set_start(robot, values)?,
+            }
             scene.set_start_velocity(robot, velocity.as_ref().unwrap_or(&rest))?;
             scene.set_start_acceleration(robot, acceleration.as_deref().unwrap_or_default())
         })
     }
 
-    fn set_goal(&self, robot: &str, values: Vec<f64>) -> PyResult<Self> {
-        self.edited(|scene| scene.set_goal(robot, &values))
+    /// A robot's start, as `set_start` takes it.
+    fn start(&self, robot: &str) -> PyResult<Vec<f64>> {
+        self.0.start(robot).or_raise()
+    }
+
+    fn set_goal(&self, robot: &str, goal: Configuration) -> PyResult<Self> {
+        self.edited(|scene| match &goal {
+            Configuration::Named(state) => scene.set_named_goal(robot, state),
+            Configuration::Values(values) => scene.set_goal(robot, values),
+        })
     }
 
     fn set_goals(&self, robot: &str, goals: Goals) -> PyResult<Self> {

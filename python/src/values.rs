@@ -224,7 +224,13 @@ pub fn target(object: &Any) -> PyResult<Target> {
 
 /// A `Target`, or else a configuration.
 pub fn via(object: &Any) -> PyResult<Via> {
-    if object.hasattr("link")? { target(object).map(Via::from) } else { object.extract::<Vec<f64>>().map(Via::from) }
+    if let Ok(state) = object.extract::<String>() {
+        Ok(Via::Named(state))
+    } else if object.hasattr("link")? {
+        target(object).map(Via::from)
+    } else {
+        object.extract::<Vec<f64>>().map(Via::from)
+    }
 }
 
 /// A URDF that has been read, and the files that it came from.
@@ -238,8 +244,11 @@ pub struct Description {
 #[pymethods]
 impl Description {
     #[new]
-    fn new(py: Python, urdf: PathBuf, srdf: Option<PathBuf>) -> PyResult<Self> {
-        let (robot, sources) = worker::run(py, move |_| Robot::from_urdf_with_sources(urdf, srdf.as_deref()))?;
+    fn new(py: Python, urdf: PathBuf, srdf: Option<PathBuf>, xacro_args: Vec<(String, String)>) -> PyResult<Self> {
+        let (robot, sources) = worker::run(py, move |_| {
+            let arguments = Vec::from_iter(xacro_args.iter().map(|(name, value)| (&**name, &**value)));
+            Robot::from_xacro_with_sources(urdf, srdf.as_deref(), &arguments)
+        })?;
         Ok(Self { robot, sources })
     }
 
@@ -268,7 +277,19 @@ pub fn robot(object: &Any) -> PyResult<Robot> {
         kind => return unknown(kind),
     };
     robot = with_keys(object, robot)?;
-    set!(robot from object: start: Vec<f64>, goal: Vec<f64>, goals: Goals);
+    match get::<String>(object, "start") {
+        Ok(state) => robot = robot.named_start(state),
+        Err(_) => {
+            set!(robot from object: start: Vec<f64>);
+        }
+    }
+    match get::<String>(object, "goal") {
+        Ok(state) => robot = robot.named_goal(state),
+        Err(_) => {
+            set!(robot from object: goal: Vec<f64>);
+        }
+    }
+    set!(robot from object: goals: Goals);
     robot = optional(object, "base", pose)?.into_iter().fold(robot, Robot::base);
     robot = list(object, "via", via)?.into_iter().fold(robot, Robot::via);
     robot = list(object, "targets", target)?.into_iter().fold(robot, Robot::target);

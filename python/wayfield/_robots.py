@@ -15,7 +15,7 @@ from ._geometry import Shape, as_pose, as_shape
 from ._keys import LinkKeys, PlainArmSettings, RobotKeys, TargetKeys
 from ._kinematics import Kinematics
 from ._sources import Loaded, Sources
-from ._values import FileName, Value, all_of, file_name, floats, read_by, vector
+from ._values import FileName, Value, all_of, configuration, file_name, floats, read_by, vector
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -56,13 +56,13 @@ class Target(TargetKeys):
             raise ValueError("give one of `position`, `pose` and `orientation`")
 
 
-def as_vias(values: Any, name: str) -> list[Target | list[float]]:
-    """Targets and configurations, or just one Target."""
-    if isinstance(values, Target):
+def as_vias(values: Any, name: str) -> list[Target | list[float] | str]:
+    """Targets, configurations and names of group states, or just one Target or name."""
+    if isinstance(values, (Target, str)):
         return [values]
-    if isinstance(values, str) or not hasattr(values, "__iter__"):
+    if not hasattr(values, "__iter__"):
         raise TypeError(f"`{name}` must be a list of configurations or Targets, not {type(values).__name__}")
-    return [item if isinstance(item, Target) else vector(item, f"{name}[{k}]") for k, item in enumerate(values)]
+    return [own if isinstance(own, Target) else configuration(own, f"{name}[{k}]") for k, own in enumerate(values)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,8 +98,10 @@ class Description:
         return f"<URDF of {self.native.name}>"
 
 
-def _read(urdf: FileName, srdf: FileName | None) -> tuple[_native.Description, list[Path]]:
-    native = _native.Description(file_name(urdf, "urdf"), None if srdf is None else file_name(srdf, "srdf"))
+def _read(
+    urdf: FileName, srdf: FileName | None, xacro_args: Sequence[tuple[str, str]] = ()
+) -> tuple[_native.Description, list[Path]]:
+    native = _native.Description(file_name(urdf, "urdf"), None if srdf is None else file_name(srdf, "srdf"), xacro_args)
     return native, native.sources
 
 
@@ -115,10 +117,10 @@ class ArmSettings(PlainArmSettings, total=False):
     """The fields of a Robot that apply to one from a URDF. The plain-valued ones are inherited."""
 
     name: str
-    start: ArrayLike | None
-    goal: ArrayLike | None
+    start: ArrayLike | str | None
+    goal: ArrayLike | str | None
     goals: Sequence[Sequence[float | None]] | None
-    via: Sequence[Target | ArrayLike] | Target
+    via: Sequence[Target | ArrayLike | str] | Target
     targets: Sequence[Target] | Target
     constraints: Sequence[Target] | Target
     joint_limits_file: FileName | None
@@ -143,12 +145,13 @@ class Robot(RobotKeys, Kinematics):
     kind: Literal["point", "translating", "rigid", "differential", "car", "arm", "urdf"]
     shape: Shape | None = read_by(as_shape)
     _: KW_ONLY
-    start: ArrayLike | None = read_by(vector)
-    goal: ArrayLike | None = read_by(vector)
+    #: Each is a configuration, or the name of a group state in its SRDF.
+    start: ArrayLike | str | None = read_by(configuration)
+    goal: ArrayLike | str | None = read_by(configuration)
     #: Configurations of which it must end in any one. None leaves a value free.
     goals: Sequence[Sequence[float | None]] | None = None
-    #: Configurations or Targets that it must pass in order before its goal.
-    via: Sequence[Target | ArrayLike] = read_by(as_vias, ())
+    #: Configurations, names of group states or Targets that it must pass in order before its goal.
+    via: Sequence[Target | ArrayLike | str] = read_by(as_vias, ())
     #: In place of a goal, what it must meet in the end.
     targets: Sequence[Target] = all_of(Target)
     #: What it must meet all the way.
@@ -173,10 +176,24 @@ class Robot(RobotKeys, Kinematics):
             raise ValueError(f"a robot of the kind `{self.kind}` needs a `shape`")
 
     @staticmethod
-    def from_urdf(urdf: FileName, srdf: FileName | None = None, **settings: Unpack[ArmSettings]) -> Robot:
-        """Reads a robot and its meshes. `settings` are any other fields, such as `group`, `start` and `goal`."""
-        native, files = _read(urdf, srdf)
-        return Robot._described(Description(Sources.keep({"urdf": urdf, "srdf": srdf}, files), native), settings)
+    def from_urdf(
+        urdf: FileName,
+        srdf: FileName | None = None,
+        *,
+        xacro_args: Mapping[str, str | float | bool | FileName] | None = None,
+        **settings: Unpack[ArmSettings],
+    ) -> Robot:
+        """Reads a robot and its meshes. `settings` are any other fields, such as `group`, `start` and `goal`.
+
+        A file whose name ends in .xacro is expanded with `xacro_args`, by the package `xacro`.
+        """
+        if not isinstance(xacro_args, Mapping | None):
+            raise TypeError(f"`xacro_args` must map names to values, and is a {type(xacro_args).__name__}")
+        given = (xacro_args or {}).items()
+        arguments = [(name, str(value).lower() if isinstance(value, bool) else str(value)) for name, value in given]
+        native, files = _read(urdf, srdf, arguments)
+        sources = Sources.keep({"urdf": urdf, "srdf": srdf, "xacro_args": arguments}, files)
+        return Robot._described(Description(sources, native), settings)
 
     @staticmethod
     def from_urdf_text(urdf: str, srdf: str | None = None, **settings: Unpack[ArmSettings]) -> Robot:
@@ -188,8 +205,8 @@ class Robot(RobotKeys, Kinematics):
         fields: dict[str, Any] = {"name": description.native.name, **settings}
         robot = Robot(**fields, kind="urdf", description=description)
         if robot.group is not None or robot.joints is not None:
-            # Reports a wrong name now.
-            _native.Kinematics(robot)
+            # Reports a wrong name now. Lists of limits may count a virtual joint, which moves only in a scene.
+            _native.Kinematics(robot.replace(max_accelerations=None, max_jerks=None))
         return robot
 
     @functools.cached_property

@@ -24,7 +24,7 @@ from ._pictures import as_html
 from ._robots import Robot, Target, as_vias
 from ._sources import Loaded, Sources
 from ._tasks import Object, Task
-from ._values import FileName, Floats, all_of, file_name, floats, frozen, instance, read_by, rows, vector
+from ._values import FileName, Floats, all_of, configuration, file_name, floats, frozen, instance, read_by, rows, vector
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -174,7 +174,7 @@ class Scene:
 
     def set_start(
         self,
-        start: ArrayLike,
+        start: ArrayLike | str,
         robot: str | None = None,
         *,
         velocity: ArrayLike | None = None,
@@ -183,27 +183,31 @@ class Scene:
         """Moves a robot's start. A trajectory begins with its `velocity`, which is 0 by default, and `acceleration`.
 
         If that is not given, a moving robot begins with the acceleration that suits its path, or with 0 under a jerk limit.
+        `start` may name a group state of the robot's SRDF. A joint that the state does not set keeps its start.
         """
         robot = self._named(robot)
         given = {"velocity": velocity, "acceleration": acceleration}
         rates = [None if rate is None else vector(rate, name) for name, rate in given.items()]
+        if isinstance(start, str):
+            # The log keeps only the last start, so it needs the values that the state leaves as they are.
+            start = self._native.set_start(robot, start, None, None).start(robot)
         self._edit(("start", robot), "set_start", robot, vector(start, "start"), *rates)
 
-    def set_goal(self, goal: ArrayLike | Target | Sequence[Target], robot: str | None = None) -> None:
-        """Gives a robot a new goal: a configuration, or targets."""
+    def set_goal(self, goal: ArrayLike | str | Target | Sequence[Target], robot: str | None = None) -> None:
+        """Gives a robot a new goal: a configuration, the name of a group state, or targets."""
         robot = self._named(robot)
         targets: Any = [goal] if isinstance(goal, Target) else goal
         if isinstance(targets, (list, tuple)) and targets and all(isinstance(item, Target) for item in targets):
             self._edit(("goal", robot), "set_targets", robot, list(targets))
         else:
-            self._edit(("goal", robot), "set_goal", robot, vector(targets, "goal"))
+            self._edit(("goal", robot), "set_goal", robot, configuration(targets, "goal"))
 
     def set_goals(self, goals: Sequence[Sequence[float | None]], robot: str | None = None) -> None:
         """Gives a robot configurations of which it must end in any one. None leaves a value free."""
         robot = self._named(robot)
         self._edit(("goal", robot), "set_goals", robot, frozen(goals))
 
-    def set_via(self, via: Sequence[Target | ArrayLike], robot: str | None = None) -> None:
+    def set_via(self, via: Sequence[Target | ArrayLike | str], robot: str | None = None) -> None:
         """Replaces what a robot must pass before its goal. One that replans on its way drops what it has passed."""
         robot = self._named(robot)
         self._edit(("via", robot), "set_via", robot, frozen(as_vias(via, "via")))

@@ -44,6 +44,11 @@ def vector(value: ArrayLike, name: str) -> list[float]:
     return list(floats(value, name, (None,)).tolist())
 
 
+def configuration(value: ArrayLike | str, name: str) -> list[float] | str:
+    """Numbers, or the name of a group state."""
+    return value if isinstance(value, str) else vector(value, name)
+
+
 def one_or_more(value: ArrayLike, name: str) -> list[float]:
     return vector(np.atleast_1d(floats(value, name)), name)
 

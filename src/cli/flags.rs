@@ -182,9 +182,9 @@ fn flag<S: OptionSet + 'static>(declaration: &'static Declaration) -> Arg {
     }));
     match declaration.kind {
         OptionKind::Path => flag.value_hint(ValueHint::AnyPath),
-        OptionKind::Numbers => flag.allow_hyphen_values(true),
-        OptionKind::NamePairs => flag.action(ArgAction::Append),
-        OptionKind::Rows => flag.action(ArgAction::Append).allow_hyphen_values(true),
+        OptionKind::Numbers | OptionKind::NumbersOrName => flag.allow_hyphen_values(true),
+        OptionKind::NamePairs | OptionKind::Names => flag.action(ArgAction::Append),
+        OptionKind::Configurations => flag.action(ArgAction::Append).allow_hyphen_values(true),
         _ => flag,
     }
 }

@@ -42,7 +42,8 @@ impl Scene {
     }
 
     fn replace_ends(&mut self, options: &LoadOptions) -> Result<()> {
-        if options.start.is_none() && options.goal.is_none() && options.via.is_empty() {
+        let has_names = options.named_start.is_some() || options.named_goal.is_some();
+        if options.start.is_none() && options.goal.is_none() && options.via.is_empty() && !has_names {
             return Ok(());
         }
         let [RobotModel { name, .. }] = &self.robots[..] else {
@@ -54,6 +55,8 @@ impl Scene {
         let name = name.clone();
         options.start.iter().try_for_each(|start| self.set_start(&name, start))?;
         options.goal.iter().try_for_each(|goal| self.set_goal(&name, goal))?;
+        options.named_start.iter().try_for_each(|state| self.set_named_start(&name, state))?;
+        options.named_goal.iter().try_for_each(|state| self.set_named_goal(&name, state))?;
         if !options.via.is_empty() {
             self.set_via(&name, &Vec::from_iter(options.via.iter().cloned().map(Via::from)))?;
         }
@@ -110,7 +113,7 @@ fn request(path: &Path, urdf: &Path, options: &LoadOptions, sources: &mut Vec<Pa
     if options.radius.is_some() {
         return Err(Error::input("`radius` applies to maps, not to a MoveIt request"));
     }
-    let description = Description::load(urdf, options.srdf.as_deref())?;
+    let description = Description::of_request(urdf, options)?;
     sources.extend(description.sources.iter().chain(&options.world).cloned());
     moveit::scene(&description, path, options)
 }
@@ -129,6 +132,11 @@ fn self_contained(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf>
         {
             return Err(Error::input(
                 "`world`, `robot`, `srdf` and `group` apply to a MoveIt request, and this is none",
+            ));
+        }
+        None if !options.xacro_arg.is_empty() => {
+            return Err(Error::input(
+                "the option `xacro_arg` applies to a MoveIt request; a scene file has `xacro_args`",
             ));
         }
         None => {}
@@ -164,6 +172,9 @@ fn scene_from_file(path: &Path, options: &LoadOptions, sources: &mut Vec<PathBuf
 
 /// The map that `read` gives, with the robot that the options ask for.
 fn bare_map(options: &LoadOptions, read: impl FnOnce() -> Result<OccupancyGrid>) -> Result<Scene> {
+    if let Some(name) = options.named_start.as_ref().or(options.named_goal.as_ref()) {
+        return Err(Error::input(format!("on a map, a start or a goal must be numbers, like 1.5,-2, not `{name}`")));
+    }
     let ends = match (&options.start, &options.goal) {
         (Some(_), None) => return Err(Error::input("a robot on a map needs a goal as well as a start")),
         (None, Some(_)) => return Err(Error::input("a robot on a map needs a start as well as a goal")),

@@ -33,3 +33,4 @@ mod yaml_tags;
 
 pub use joint_limits::JointLimits;
 pub use options::LoadOptions;
+pub use urdf::set_xacro_interpreter;

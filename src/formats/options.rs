@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::base::declared::{self, Range, options};
 use crate::model::{RobotModel, SPEED_MASK_TYPES, numbers};
-use crate::{Error, Result, Scene, SceneBuilder};
+use crate::{Configuration, Error, Result, Scene, SceneBuilder};
 
 /// The options that apply to a world without robots.
 pub(crate) const WORLD_GROUP: &str = "World";
@@ -23,12 +23,16 @@ options! {
     /// An option that does not apply to the file is an error.
     LoadOptions {
         /// Where the robot starts. With a goal, puts a robot named `robot` on a map. In a scene file with one robot,
-        /// replaces its start.
-        start: Option<Vec<f64>> = None, value_name("X,Y[,...]");
-        /// Where the robot must end.
-        goal: Option<Vec<f64>> = None, value_name("X,Y[,...]");
-        /// A configuration that the robot must pass before its goal. They replace a scene file's own vias.
-        via: Vec<Vec<f64>> = Vec::new(), value_name("X,Y[,...]");
+        /// replaces its start. A name in place of the numbers sets `named_start`.
+        start: Option<Vec<f64>> = None, value_name("X,Y[,...]"), or_name("named_start");
+        /// Where the robot must end. A name in place of the numbers sets `named_goal`.
+        goal: Option<Vec<f64>> = None, value_name("X,Y[,...]"), or_name("named_goal");
+        /// The group state of its SRDF in which an arm starts.
+        named_start: Option<String> = None;
+        /// The group state of its SRDF in which an arm must end.
+        named_goal: Option<String> = None;
+        /// A configuration or a group state that the robot must pass before its goal. They replace a scene file's own vias.
+        via: Vec<Configuration> = Vec::new(), value_name("X,Y[,...]");
         /// How far from its goal each robot may end: metres, and radians for its heading, which are 0 if left out. For
         /// an arm, one number or one for each joint.
         goal_tolerance: Option<Vec<f64>> = None, value_name("METRES[,RADIANS]");
@@ -74,6 +78,8 @@ options! {
         robot: Option<PathBuf> = None, value_name("ROBOT.urdf"), group(ROBOT_GROUP);
         /// The robot's SRDF, with its planning groups and the pairs of links that need no check.
         srdf: Option<PathBuf> = None, value_name("ROBOT.srdf"), group(ROBOT_GROUP);
+        /// An argument for the robot's URDF and SRDF, if their names end in `.xacro`.
+        xacro_arg: Vec<String> = Vec::new(), value_name("NAME:=VALUE"), group(ROBOT_GROUP);
         /// The SRDF's group that moves. By default, the request's `group_name`.
         group: Option<String> = None, group(ROBOT_GROUP);
         /// Further pairs of a robot's links that may overlap.
@@ -98,6 +104,9 @@ options! {
 impl LoadOptions {
     pub(super) fn check(&self) -> Result<()> {
         declared::validate(self, None)?;
+        if self.start.is_some() && self.named_start.is_some() || self.goal.is_some() && self.named_goal.is_some() {
+            return Err(Error::input("give a start or a goal by its numbers or by its name, not both"));
+        }
         // Maps are scaled by the resolution before the scene's builder can refuse one that is too small or too large.
         self.resolution.map(|value| numbers::positive("resolution", value)).transpose()?;
         Ok(())

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
@@ -112,11 +113,17 @@ impl Request {
                 return Err(Error::input(format!("there are {count} robots; `robot` says whose start or goal it is")));
             }
         };
-        if let Some(vias) = self.get::<Vec<Vec<f64>>>("via", "a list of configurations, like [[1, 2], [3, 4]]")? {
-            scene.set_via(&robot, &Vec::from_iter(vias.into_iter().map(Via::from)))?;
+        let layout = "a list of configurations, like [[1, 2], [3, 4]], or of names of group states";
+        let via =
+            |item: &Value| item.as_str().map(Via::from).or_else(|| Vec::deserialize(item).ok().map(Via::Configuration));
+        if let Some(items) = self.get::<Vec<Value>>("via", layout)? {
+            let vias: Option<Vec<Via>> = items.iter().map(via).collect();
+            scene.set_via(&robot, &vias.ok_or_else(|| Error::input(format!("`via` must be {layout}")))?)?;
         }
-        ENDS.into_iter().try_for_each(|(key, set)| {
-            self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values))
+        ENDS.into_iter().try_for_each(|(key, set)| match (key, self.0.get(key).and_then(Value::as_str)) {
+            ("start", Some(state)) => scene.set_named_start(&robot, state),
+            ("goal", Some(state)) => scene.set_named_goal(&robot, state),
+            _ => self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values)),
         })
     }
 

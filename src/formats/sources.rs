@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 
 use super::load::load;
-use super::urdf::Description;
 use crate::{LoadOptions, Result, Robot, Scene};
 
 impl Scene {
@@ -24,8 +23,6 @@ impl Robot {
     /// # Errors
     /// As for [`from_urdf`](Self::from_urdf).
     pub fn from_urdf_with_sources(urdf: impl AsRef<Path>, srdf: Option<&Path>) -> Result<(Self, Vec<PathBuf>)> {
-        let description = Description::load(urdf.as_ref(), srdf)?;
-        let sources = description.sources.clone();
-        Ok((Self::described(description), sources))
+        Self::from_xacro_with_sources(urdf, srdf, &[])
     }
 }

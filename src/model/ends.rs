@@ -55,6 +55,19 @@ impl RobotModel {
         Ok(values.iter().zip(shifted).map(|(value, shifted)| value.and(Some(shifted))).collect())
     }
 
+    /// The group state `name` as a place to reach. A value that it does not set is free.
+    pub fn named_place(&self, name: &str) -> Result<Vec<Option<f64>>> {
+        let values = self.group_states.configuration(name, &Vec::from_iter(self.dof_names()))?;
+        Ok(values.into_iter().zip(&self.dofs).map(|(value, dof)| value.map(|value| dof.onto_limit(value))).collect())
+    }
+
+    /// Moves the start to the group state `name`. A value that it does not set stays as it is.
+    pub fn start_in_state(&mut self, name: &str) -> Result<()> {
+        let values = self.named_place(name)?;
+        self.start.iter_mut().zip(values).for_each(|(start, value)| *start = value.unwrap_or(*start));
+        Ok(())
+    }
+
     /// Converts the argument `name` to the model's coordinates. It must be finite and have unit quaternions, but may
     /// lie outside the joint limits.
     pub fn configuration_from(&self, name: &str, values: &[f64], origin: &Vec3) -> Result<Vec<f64>> {

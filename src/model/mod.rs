@@ -7,6 +7,7 @@ mod ends;
 mod envelope;
 mod fingerprint;
 mod goal;
+mod group_states;
 mod inverse_kinematics;
 mod kinematics;
 mod limit_sources;
@@ -39,6 +40,7 @@ pub(crate) use envelope::Envelope;
 pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };
+pub(crate) use group_states::{GroupState, GroupStates};
 pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree, quaternion};
 pub(crate) use limit_sources::{Follower, LimitSources, Rates, Scaling};

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::group_states::GroupStates;
 use super::kinematics::{quaternion, turn_between};
 use super::limit_sources::{LimitSources, Rates};
 use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Sequence, Target, Tree};
@@ -124,6 +125,7 @@ pub(crate) struct RobotModel {
     pub always_check: Vec<[usize; 2]>,
     /// Pairs of links that were guessed to touch in every configuration. Each may overlap only if it does at the start.
     pub presumed_touching: Vec<[usize; 2]>,
+    pub group_states: GroupStates,
     /// In the model's coordinates, like the goal.
     pub start: Vec<f64>,
     pub goal: Goal,

@@ -36,6 +36,15 @@ impl Scene {
         Ok(self.robots[self.robot_index(robot)?].dof_names().collect())
     }
 
+    /// The configuration in which the robot named `robot` starts.
+    ///
+    /// # Errors
+    /// If there is no such robot.
+    pub fn start(&self, robot: &str) -> Result<Vec<f64>> {
+        let robot = &self.robots[self.robot_index(robot)?];
+        Ok(robot.shifted(&robot.start, &self.world.origin))
+    }
+
     /// Replaces the start of the robot named `robot`.
     ///
     /// # Errors
@@ -43,6 +52,27 @@ impl Scene {
     pub fn set_start(&mut self, robot: &str, start: &[f64]) -> Result<()> {
         let index = self.robot_index(robot)?;
         self.robots[index].start = self.robots[index].values_from("start", start, &self.world.origin)?;
+        Ok(())
+    }
+
+    /// Moves the start of the robot named `robot` to a group `state` of its SRDF. A joint that the state does not set keeps
+    /// its start.
+    ///
+    /// # Errors
+    /// If there is no such robot or state, or the state would move a joint that is held.
+    pub fn set_named_start(&mut self, robot: &str, state: &str) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        self.robots[index].start_in_state(state)
+    }
+
+    /// Replaces the goal of the robot named `robot` by a group `state` of its SRDF. A joint that the state does not set is free.
+    ///
+    /// # Errors
+    /// As for [`set_named_start`](Self::set_named_start).
+    pub fn set_named_goal(&mut self, robot: &str, state: &str) -> Result<()> {
+        let index = self.robot_index(robot)?;
+        let goal = self.robots[index].named_place(state)?;
+        self.robots[index].replace_goal(Goal::Configurations(vec![goal]));
         Ok(())
     }
 

@@ -79,6 +79,8 @@ pub struct Declaration {
     pub(crate) group: Option<&'static str>,
     /// The name on a command line and in a sweep's results, without the leading dashes.
     pub(crate) flag: String,
+    /// The option that is set in its place by a value that is a name.
+    pub(super) name_option: Option<&'static str>,
     range: Option<Range>,
     pub(crate) check: Option<fn(&OptionValue) -> Result<()>>,
 }
@@ -100,6 +102,7 @@ impl Declaration {
             value_name: "NAME",
             group: None,
             flag: String::new(),
+            name_option: None,
             range: None,
             check: None,
         }
@@ -135,6 +138,11 @@ impl Declaration {
     /// Limits text to these words. For a `bool`, they are the words for false and for true.
     pub(crate) fn choices(self, choices: &'static [&'static str]) -> Self {
         Self { choices, ..self }
+    }
+
+    /// Has an option of numbers pass a name on to the option `other`.
+    pub(crate) fn or_name(self, other: &'static str) -> Self {
+        Self { name_option: Some(other), ..self }
     }
 
     pub(crate) fn range(self, range: Range) -> Self {
@@ -174,7 +182,7 @@ impl Declaration {
 
     /// Fills in what follows from the field's type and its default value.
     pub(super) fn with_type<T: ValueType>(mut self, default: &T) -> Self {
-        self.kind = T::KIND;
+        self.kind = if self.name_option.is_some() { OptionKind::NumbersOrName } else { T::KIND };
         self.default = default.to_value();
         if self.choices.is_empty() {
             self.choices = T::CHOICES;
@@ -192,7 +200,7 @@ impl Declaration {
     /// Whether its flag may be given several times, each with one item of the list.
     #[cfg(feature = "cli")]
     pub(crate) fn is_repeated(&self) -> bool {
-        matches!(self.kind, OptionKind::NamePairs | OptionKind::Rows)
+        matches!(self.kind, OptionKind::NamePairs | OptionKind::Names | OptionKind::Configurations)
     }
 
     pub(crate) fn is_on_by_default(&self) -> bool {

@@ -16,8 +16,8 @@ pub use keys::KeySet;
 pub(crate) use keys::keys;
 #[cfg(feature = "cli")]
 pub(crate) use value::parse_numbers;
+pub use value::{Configuration, OptionKind, OptionValue};
 pub(crate) use value::{OneOrMany, ValueType};
-pub use value::{OptionKind, OptionValue};
 
 use super::words;
 use crate::{CancelToken, Method, Result};
@@ -81,7 +81,10 @@ pub(crate) fn assign(
     name: &str,
     value: &OptionValue,
 ) -> Result<()> {
-    let index = position(noun, declarations, name)?;
+    let mut index = position(noun, declarations, name)?;
+    if let Some(other) = declarations[index].name_option.filter(|_| value.as_name().is_some()) {
+        index = position(noun, declarations, other)?;
+    }
     slots[index].assign(&declarations[index], value)
 }
 

@@ -30,8 +30,10 @@ pub enum OptionKind {
     OneOrMany,
     /// Three numbers, or one that stands for all three.
     OneOrThree,
-    /// A list of points in the plane or in space, each a list of numbers.
-    Rows,
+    /// A list of numbers, or a name that stands for one.
+    NumbersOrName,
+    /// A list of [`Configuration`]s.
+    Configurations,
 }
 
 /// A value for [`OptionSet::set`](crate::OptionSet::set). Numbers, text, paths, choices and lists convert into it.
@@ -58,6 +60,12 @@ impl OptionValue {
             Self::Text(text) => Some(text),
             _ => None,
         }
+    }
+
+    /// Text that begins with a letter or an underscore, and is not numbers, as `nan,0` is.
+    pub(crate) fn as_name(&self) -> Option<&str> {
+        let is_name = |text: &&str| text.starts_with(|first: char| first.is_alphabetic() || first == '_');
+        self.as_text().filter(is_name).filter(|text| parse_numbers(text).is_none())
     }
 
     pub(crate) fn as_number(&self) -> Option<f64> {
@@ -324,20 +332,38 @@ impl ValueType for Vec<String> {
     }
 }
 
-impl ValueType for Vec<Vec<f64>> {
-    const KIND: OptionKind = OptionKind::Rows;
-    const EXPECTED: &str = Vec::<f64>::EXPECTED;
+/// A robot's configuration in an option.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Configuration {
+    /// A number for each of its values.
+    Values(Vec<f64>),
+    /// The name of a group state in the robot's SRDF.
+    Named(String),
+}
+
+impl ValueType for Vec<Configuration> {
+    const KIND: OptionKind = OptionKind::Configurations;
+    const EXPECTED: &str = "numbers with commas between them, like 1.5,-2, or the name of a group state";
 
     fn from_value(value: &OptionValue) -> Option<Self> {
-        // A list of bare numbers is one row.
+        let one = |item: &OptionValue| match item.as_name() {
+            Some(name) => Some(Configuration::Named(name.into())),
+            None => Vec::from_value(item).map(Configuration::Values),
+        };
+        // A list of bare numbers is one configuration.
         if matches!(value.items().first(), Some(OptionValue::Number(_) | OptionValue::Integer(_))) {
-            return Some(vec![Vec::<f64>::from_value(value)?]);
+            return Some(vec![one(value)?]);
         }
-        value.items().iter().map(Vec::<f64>::from_value).collect()
+        value.items().iter().map(one).collect()
     }
 
     fn to_value(&self) -> Option<OptionValue> {
-        (!self.is_empty()).then(|| self.clone().into())
+        let one = |configuration: &Configuration| match configuration {
+            Configuration::Values(values) => values.clone().into(),
+            Configuration::Named(name) => name.clone().into(),
+        };
+        (!self.is_empty()).then(|| OptionValue::List(self.iter().map(one).collect()))
     }
 }
 

@@ -5,15 +5,15 @@ use std::path::Path;
 use super::context::Context;
 use super::table::{Table, Value};
 use super::{keys, shape};
-use crate::formats::urdf::{self, Description};
+use crate::formats::urdf::{Arguments, Description, Reader};
 use crate::{Link, Result, Robot};
 
 pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result<Robot> {
     let mut arm = if let Some(urdf) = table.get("urdf") {
         table.refuse(&["link"], "does not apply to an arm with a `urdf`; a [[robot.load]] adds a shape to it")?;
-        described(urdf, table.get("srdf"), context)?.named(name)
+        described(table, urdf, context)?.named(name)
     } else {
-        table.refuse(&["srdf", "hold"], "applies to an arm with a `urdf`")?;
+        table.refuse(&["srdf", "hold", "xacro_args"], "applies to an arm with a `urdf`")?;
         let tables = table.tables("link")?;
         let links = tables.iter().zip(1..).map(|(table, number)| link(table, number, context));
         Robot::arm(name, links.collect::<Result<Vec<_>>>()?)
@@ -53,25 +53,48 @@ fn link(table: &Table, number: usize, context: &mut Context) -> Result<Link> {
     keys::read(table, link)
 }
 
-fn described(urdf: Value, srdf: Option<Value>, context: &mut Context) -> Result<Robot> {
-    let key = (urdf.string()?, srdf.map(Value::string).transpose()?);
+fn described(table: &Table, urdf: Value, context: &mut Context) -> Result<Robot> {
+    let srdf = table.get("srdf");
+    let arguments = table.optional("xacro_args", xacro_arguments)?.unwrap_or_default();
+    let key = (urdf.string()?, srdf.map(Value::string).transpose()?, arguments.clone());
     if let Some(known) = context.described.get(&key) {
         return Ok(known.clone());
     }
-    let mut description = with_xml(urdf, context, Description::parse)?;
+    let mut reader = Reader::new(arguments);
+    let mut description = with_xml(urdf, &mut reader, context, Description::parse)?;
     if let Some(srdf) = srdf {
-        with_xml(srdf, context, |text, _| description.add_srdf(text))?;
+        with_xml(srdf, &mut reader, context, |text, _| description.add_srdf(text))?;
     }
+    let description = table.get("xacro_args").unwrap_or(urdf).blame(description.completed(reader))?;
     context.sources.extend(description.sources.iter().cloned());
     Ok(context.described.entry(key).or_insert(Robot::described(description)).clone())
 }
 
+/// A table of texts, numbers and truth values, each as the text that xacro takes.
+fn xacro_arguments(table: Value) -> Result<Arguments> {
+    let argument = |value: Value| {
+        let text = match value.boolean() {
+            Ok(truth) => truth.to_string(),
+            // Empty text is a common value, as for a prefix.
+            Err(_) if value.is_text() => value.string().unwrap_or_default(),
+            Err(_) => value.number()?.to_string(),
+        };
+        Ok((value.key.into(), text))
+    };
+    table.table()?.values().map(argument).collect()
+}
+
 /// Parses the XML that `value` holds, or else the file that it names.
-fn with_xml<T>(value: Value, context: &mut Context, parse: impl FnOnce(&str, &Path) -> Result<T>) -> Result<T> {
+fn with_xml<T>(
+    value: Value,
+    reader: &mut Reader,
+    context: &mut Context,
+    parse: impl FnOnce(&str, &Path) -> Result<T>,
+) -> Result<T> {
     match value.text()?.trim_start() {
         xml if xml.starts_with('<') => {
             parse(xml, context.file).map_err(|error| value.error(format!("in `{}`, {error}", value.key)))
         }
-        _ => context.read(value, |path| parse(&urdf::read(path)?, path)),
+        _ => context.read(value, |path| reader.read(path, |text| parse(text, path))),
     }
 }

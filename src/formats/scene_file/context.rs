@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::table::Value;
 use crate::formats::files;
+use crate::formats::urdf::Arguments;
 use crate::{Error, Result, Robot};
 
 pub(super) struct Context<'a> {
@@ -13,8 +14,8 @@ pub(super) struct Context<'a> {
     pub file: &'a Path,
     /// The other files that were read.
     pub sources: &'a mut Vec<PathBuf>,
-    /// The arms read so far, by the values of `urdf` and `srdf`. Arms that name the same files share their solids.
-    pub described: FxHashMap<(String, Option<String>), Robot>,
+    /// The arms read so far, by their `urdf`, `srdf` and `xacro_args`. Arms that agree in all three share their solids.
+    pub described: FxHashMap<(String, Option<String>, Arguments), Robot>,
 }
 
 impl<'a> Context<'a> {

@@ -14,7 +14,7 @@ const COMMON_STRUCTURED_KEYS: [&str; 7] = ["name", "kind", "start", "goal", "via
 const STRUCTURED_KEYS: [(Kinds, &[&str]); 3] = [
     (MOBILE, &["shape"]),
     (CARS, &["wheelbase", "max_steer"]),
-    (ARMS, &["base", "link", "load", "urdf", "srdf", "hold", "joint_limits"]),
+    (ARMS, &["base", "link", "load", "urdf", "srdf", "xacro_args", "hold", "joint_limits"]),
 ];
 
 pub(super) fn read(table: &Table, name: String, context: &mut Context) -> Result<Robot> {
@@ -59,22 +59,31 @@ pub(super) fn read_ends(table: &Table, robot: &mut Robot) -> Result<()> {
         Ok(_) => item.one_of(&["free"]).map(|_| None),
         Err(_) => item.any_number().map(Some),
     };
-    robot.start = table.optional("start", |start| start.each(Value::any_number))?;
-    robot.goals = table.optional("goal", |goal| match goal.list()?.first().is_some_and(Value::is_list) {
-        true => goal.each(|alternative| alternative.each(value)),
-        false => Ok(vec![goal.each(value)?]),
-    })?;
+    match table.get("start") {
+        Some(name) if name.is_text() && robot.is_described() => robot.named_start = Some(name.string()?),
+        start => robot.start = start.map(|start| start.each(Value::any_number)).transpose()?,
+    }
+    match table.get("goal") {
+        Some(name) if name.is_text() && robot.is_described() => robot.named_goal = Some(name.string()?),
+        Some(goal) if goal.list()?.first().is_some_and(Value::is_list) => {
+            robot.goals = Some(goal.each(|alternative| alternative.each(value))?);
+        }
+        Some(goal) => robot.goals = Some(vec![goal.each(value)?]),
+        None => {}
+    }
     Ok(())
 }
 
-/// A configuration, as a list or as a table with only that key, or else the table of a target.
+/// A configuration or the name of a group state, alone or in a table with only that key, or else the table of a target.
 fn via(item: Value, spatial: bool) -> Result<Via> {
-    if item.is_list() {
-        return item.each(Value::number).map(Via::from);
+    let configuration =
+        |value: Value| if value.is_text() { value.text().map(Via::from) } else { value.vector().map(Via::from) };
+    if item.is_list() || item.is_text() {
+        return configuration(item);
     }
     let table = item.table()?;
-    match table.optional("configuration", |values| values.each(Value::number))? {
-        Some(configuration) => table.only(&["configuration"]).map(|_| configuration.into()),
+    match table.optional("configuration", configuration)? {
+        Some(configuration) => table.only(&["configuration"]).map(|_| configuration),
         None => target(&table, spatial).map(Via::from),
     }
 }

@@ -143,6 +143,10 @@ impl<'a> Value<'a> {
         self.content.is_list()
     }
 
+    pub fn is_text(&self) -> bool {
+        self.content.text().is_some()
+    }
+
     pub fn list(self) -> Result<Vec<Self>> {
         let items = self.content.items().ok_or_else(|| self.expected("a list"))?;
         Ok(items.into_iter().map(|item| self.inner(self.key, item)).collect())

@@ -1,22 +1,22 @@
 //! A description as the arm of a [`Robot`]: which of its joints move, and where the others are held.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Description, Setup};
+use super::{Arguments, Description, Setup};
 use crate::geometry::Transform;
 use crate::model::typed::{ArmDescription, Checked, JointChoice, Kind, Locate, Site, refuse};
-use crate::model::{RobotModel, numbers};
+use crate::model::{GroupStates, RobotModel, numbers};
 use crate::{Result, Robot};
 
 impl Robot {
     /// An arm from a URDF file, under the name that it has there. Its configuration has a value for each joint that
-    /// moves, in the file's order.
+    /// moves, in the file's order. A file whose name ends in `.xacro` is expanded, as by [`from_xacro`](Self::from_xacro).
     ///
     /// # Errors
     /// If the file or one of its meshes cannot be read or is malformed.
     pub fn from_urdf(urdf: impl AsRef<Path>) -> Result<Self> {
-        Description::load(urdf.as_ref(), None).map(Self::described)
+        Description::load(urdf.as_ref(), None, Arguments::new()).map(Self::described)
     }
 
     /// Like [`from_urdf`](Self::from_urdf), with the groups and the disabled collision pairs of an SRDF file.
@@ -24,7 +24,31 @@ impl Robot {
     /// # Errors
     /// As for [`from_urdf`](Self::from_urdf).
     pub fn from_urdf_and_srdf(urdf: impl AsRef<Path>, srdf: impl AsRef<Path>) -> Result<Self> {
-        Description::load(urdf.as_ref(), Some(srdf.as_ref())).map(Self::described)
+        Description::load(urdf.as_ref(), Some(srdf.as_ref()), Arguments::new()).map(Self::described)
+    }
+
+    /// Like [`from_urdf`](Self::from_urdf), with the names and values of xacro `arguments` for both files. Those whose names
+    /// end in `.xacro` are expanded by the Python package `xacro`: see [`set_xacro_interpreter`](crate::set_xacro_interpreter).
+    ///
+    /// # Errors
+    /// As for [`from_urdf`](Self::from_urdf), and if that package is missing, it fails, or neither file has an argument.
+    pub fn from_xacro(urdf: impl AsRef<Path>, srdf: Option<&Path>, arguments: &[(&str, &str)]) -> Result<Self> {
+        Ok(Self::from_xacro_with_sources(urdf, srdf, arguments)?.0)
+    }
+
+    /// Like [`from_xacro`](Self::from_xacro), and lists every file that was read, the meshes included.
+    ///
+    /// # Errors
+    /// As for [`from_xacro`](Self::from_xacro).
+    pub fn from_xacro_with_sources(
+        urdf: impl AsRef<Path>,
+        srdf: Option<&Path>,
+        arguments: &[(&str, &str)],
+    ) -> Result<(Self, Vec<PathBuf>)> {
+        let arguments = arguments.iter().map(|&(name, value)| (name.into(), value.into())).collect();
+        let description = Description::load(urdf.as_ref(), srdf, arguments)?;
+        let sources = description.sources.clone();
+        Ok((Self::described(description), sources))
     }
 
     /// An arm from the XML text of a URDF and an SRDF, such as a `robot_description`. Meshes are sought from the current folder.
@@ -49,15 +73,7 @@ impl ArmDescription for Description {
         let moving = match (&choice.joints, &choice.group) {
             (Some(_), Some(_)) => return refuse("give `joints` or `group`, not both").at("group"),
             (Some(joints), None) => Some(self.listed_joints(joints).at("joints")?),
-            (None, Some(group)) => {
-                let mut joints = self.group(group).at("group")?;
-                if let Some(joint) = self.virtual_joint().filter(|joint| joints.contains(joint)) {
-                    let joint_name = self.joint_name(joint);
-                    site.warnings.push(format!("`{name}` stands at its `base`: virtual joint `{joint_name}` is held"));
-                    joints.retain(|&other| other != joint);
-                }
-                Some(joints)
-            }
+            (None, Some(group)) => Some(self.moving_in_group(name, group, choice, site).at("group")?),
             (None, None) => None,
         };
         let mut held = Vec::new();
@@ -69,11 +85,58 @@ impl ArmDescription for Description {
         }
         let is_free = |joint: &usize| held.iter().all(|(other, _)| other != joint);
         let moving = moving.unwrap_or_else(|| self.active_joints().filter(is_free).collect());
-        self.robot(&Setup { name, base, moving, held, bounds: site.world.bounds }, site.warnings).at("urdf")
+        let mut setup = Setup { name, base, moving, held, bounds: site.world.bounds };
+        if let Some(state) = &choice.named_start {
+            self.hold_as_in_state(state, &mut setup).at("start")?;
+        }
+        self.robot(&setup, site.warnings).at("urdf")
     }
 }
 
 impl Description {
+    /// The joints of `group` that move. Its virtual joint is held if the user says so, or gives a start without its values.
+    /// Having no bounds, a robot outside a scene holds it too.
+    fn moving_in_group(&self, name: &str, group: &str, choice: &JointChoice, site: &mut Site) -> Result<Vec<usize>> {
+        let mut joints = self.group(group)?;
+        let Some(joint) = self.virtual_joint().filter(|joint| joints.contains(joint)) else { return Ok(joints) };
+        let joint_name = self.joint_name(joint);
+        let others = joints.iter().filter(|&&other| other != joint && self.is_independent(other));
+        let other_values = others.map(|&other| self.joints[other].dofs().len()).sum();
+        let is_held = choice.held.iter().any(|(held, _)| held == joint_name);
+        let is_left_out = choice.start_length == Some(other_values);
+        if is_left_out && !is_held {
+            site.warnings.push(format!(
+                "`{name}` stands at its `base`: virtual joint `{joint_name}` is held, since `start` has no values for it"
+            ));
+        }
+        if is_held || is_left_out || choice.is_outside_scene {
+            joints.retain(|&other| other != joint);
+        }
+        Ok(joints)
+    }
+
+    /// Holds the joints that do not move where the group state `name` has them, unless the user has placed them.
+    fn hold_as_in_state(&self, name: &str, setup: &mut Setup) -> Checked<()> {
+        let states = self.semantics.as_ref().map(|semantics| semantics.states.clone()).unwrap_or_default();
+        let dofs = Vec::from_iter(
+            setup
+                .moving
+                .iter()
+                .filter(|&&joint| self.is_independent(joint))
+                .flat_map(|&joint| self.joints[joint].dofs()),
+        );
+        let dofs = Vec::from_iter(dofs.iter().map(|dof| &*dof.name));
+        for (joint_name, value) in (GroupStates { states, ..GroupStates::default() }).values(name, &dofs)? {
+            if let Ok(joint) = self.joint(joint_name)
+                && !setup.moving.contains(&joint)
+                && setup.held.iter().all(|&(held, _)| held != joint)
+            {
+                setup.held.push((self.held_joint(joint_name, value, &setup.moving)?, value));
+            }
+        }
+        Ok(())
+    }
+
     fn listed_joints(&self, names: &[String]) -> Checked<Vec<usize>> {
         let joint = |name: &String| match self.joint(name)? {
             joint if self.is_passive(joint) => refuse(format!("joint `{name}` is passive, so no plan may move it")),

@@ -5,7 +5,7 @@ use nalgebra::Rotation3;
 use super::joint::{Joint, Kind, Mimic};
 use super::{Description, Setup};
 use crate::geometry::{Transform, Vec3, unapply};
-use crate::model::{Bounds, Dof, DofKind, Frame, JointKind, LimitSources, Link, RobotModel, Tree};
+use crate::model::{Bounds, Dof, DofKind, Frame, GroupStates, JointKind, LimitSources, Link, RobotModel, Tree};
 use crate::{Error, Result};
 
 impl Description {
@@ -17,6 +17,7 @@ impl Description {
         if let Some(semantics) = &self.semantics {
             robot.ignore = semantics.disabled.clone();
             robot.always_check = semantics.enabled.clone();
+            robot.group_states = GroupStates { states: semantics.states.clone(), held: self.held_values(setup).into() };
             return Ok(robot);
         }
         robot.presumed_touching = crate::verify::always_touching(&robot);
@@ -69,6 +70,17 @@ impl Description {
         Ok(RobotModel::arm(setup.name, dofs, tree, links))
     }
 
+    /// The values of the joints that do not move, by the names of their degrees of freedom.
+    fn held_values(&self, setup: &Setup) -> Vec<(String, f64)> {
+        let held = (0..self.joints.len()).filter(|joint| self.is_independent(*joint) && !setup.moving.contains(joint));
+        let values = |joint: usize| {
+            let value = self.held(joint, setup);
+            let dofs = self.joints[joint].dofs().into_iter();
+            dofs.map(move |dof| (dof.name, if dof.kind == DofKind::Quaternion(3) { 1.0 } else { value }))
+        };
+        held.flat_map(values).collect()
+    }
+
     /// Where a joint's value comes from: the joint that it mimics, or itself.
     pub(in crate::formats) fn source(&self, joint: usize) -> Mimic {
         self.joints[joint].mimic.unwrap_or(Mimic { leader: joint, scale: 1.0, offset: 0.0 })
@@ -91,7 +103,7 @@ impl Description {
 impl Joint {
     /// The joint's degrees of freedom, named as in MoveIt. The range of a planar or floating joint is filled in by
     /// [`add_multi_dof`](Self::add_multi_dof).
-    fn dofs(&self) -> Vec<Dof> {
+    pub(super) fn dofs(&self) -> Vec<Dof> {
         let kind = self.limits.map_or(DofKind::Wrapping, |[low, high]| DofKind::Limited { low, high });
         let suffixes: &[&str] = match self.kind {
             Kind::Planar => &["/x", "/y", "/theta"],

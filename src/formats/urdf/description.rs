@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::joint::Joint;
 use crate::base::words;
 use crate::geometry::{Solid, Transform};
-use crate::model::Bounds;
+use crate::model::{Bounds, GroupState};
 use crate::{Error, Result};
 
 #[derive(Debug)]
@@ -21,6 +21,7 @@ pub(super) struct Semantics {
     pub world_frame: Option<String>,
     /// The planar joints that move as a differential drive.
     pub differential_drives: Vec<String>,
+    pub states: Arc<[GroupState]>,
 }
 
 #[derive(Debug)]

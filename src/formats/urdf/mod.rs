@@ -4,32 +4,56 @@ mod arm;
 mod build;
 mod collision;
 mod description;
+mod group_states;
 mod joint;
 mod limits;
 mod mesh_path;
+mod packages;
+mod source;
 mod spelling;
 mod srdf;
+mod xacro;
 mod xml;
 
 use std::path::Path;
 
-use super::files;
-use crate::{Error, Result};
+use crate::{Error, LoadOptions, Result};
 pub(crate) use description::Description;
 use description::Link;
 pub(super) use description::Setup;
 use joint::Joint;
 pub(super) use joint::Mimic;
+pub(super) use source::Reader;
+pub(super) use xacro::Arguments;
+pub use xacro::set_xacro_interpreter;
 use xml::Element;
 
 impl Description {
-    pub fn load(urdf: &Path, srdf: Option<&Path>) -> Result<Self> {
-        let mut description = Self::parse(&read(urdf)?, urdf).map_err(|error| error.in_file(urdf))?;
+    /// The robot of a MoveIt request, whose SRDF and xacro arguments are among the `options`.
+    pub fn of_request(urdf: &Path, options: &LoadOptions) -> Result<Self> {
+        let argument = |text: &String| match text.split_once('=') {
+            Some((name, value)) => Ok((name.trim_end_matches(':').into(), value.into())),
+            None => Err(Error::input(format!("the option `xacro_arg` must be NAME:=VALUE, not `{text}`"))),
+        };
+        Self::load(urdf, options.srdf.as_deref(), options.xacro_arg.iter().map(argument).collect::<Result<_>>()?)
+    }
+
+    pub(super) fn load(urdf: &Path, srdf: Option<&Path>, arguments: Arguments) -> Result<Self> {
+        let mut reader = Reader::new(arguments);
+        let mut description = reader.read(urdf, |text| Self::parse(text, urdf))?;
         if let Some(path) = srdf {
-            description.add_srdf(&read(path)?).map_err(|error| error.in_file(path))?;
+            reader.read(path, |text| description.add_srdf(text))?;
             description.sources.push(path.to_owned());
         }
-        Ok(description)
+        description.completed(reader).map_err(|error| error.in_file(urdf))
+    }
+
+    /// Adds the sources and the warnings of the `reader` that has read all of its files.
+    pub(super) fn completed(mut self, reader: Reader) -> Result<Self> {
+        let (sources, warnings) = reader.finish()?;
+        self.sources.extend(sources);
+        self.warnings.extend(warnings);
+        Ok(self)
     }
 
     /// Reads the `text` of a URDF, whose meshes are sought from `path`.
@@ -61,12 +85,6 @@ impl Description {
         let name = root.0.attribute("name").filter(|name| !name.is_empty()).unwrap_or("robot").into();
         Ok(Self { name, sources, links, joints, semantics: None, warnings })
     }
-}
-
-/// The text of a URDF or SRDF.
-pub(super) fn read(path: &Path) -> Result<String> {
-    let text = files::read_text(path, files::DOCUMENT_LIMIT)?;
-    if files::extension(path) == "xacro" { Err(Error::input(xml::XACRO).in_file(path)) } else { Ok(text) }
 }
 
 /// The elements' names, which all differ.

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::description::{Description, Semantics};
 use super::joint::{Joint, Kind};
-use super::spelling;
 use super::xml::{self, Element};
+use super::{group_states, spelling};
 use crate::formats::syntax::MAX_NESTING;
 use crate::{Error, Result};
 
@@ -28,7 +28,8 @@ impl Description {
         let drives =
             root.all("joint_property").filter(is_drive).map(|property| Ok(property.text("joint_name")?.into()));
         let differential_drives = drives.collect::<Result<_>>()?;
-        self.semantics = Some(Semantics { groups, disabled, enabled, world_frame, differential_drives });
+        let states = group_states::read(root, self).into();
+        self.semantics = Some(Semantics { groups, disabled, enabled, world_frame, differential_drives, states });
         self.warnings.extend(warnings);
         Ok(())
     }

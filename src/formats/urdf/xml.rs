@@ -29,7 +29,8 @@ pub(super) fn parse(text: &str) -> Result<Document<'_>> {
     }
 }
 
-pub(super) const XACRO: &str = "this is a xacro file; expand it first, with `xacro robot.urdf.xacro > robot.urdf`";
+const XACRO: &str = "this is xacro, which is expanded only in a file whose name ends in .xacro; \
+                     rename the file, or run `xacro robot.urdf.xacro > robot.urdf`";
 
 #[derive(Clone, Copy)]
 pub(super) struct Element<'a>(pub Node<'a, 'a>);

@@ -129,6 +129,11 @@ pub(crate) struct JointChoice {
     pub joints: Option<Vec<String>>,
     pub group: Option<String>,
     pub held: Vec<(String, f64)>,
+    /// The group state in which the arm starts, or how many values its start has.
+    pub named_start: Option<String>,
+    pub start_length: Option<usize>,
+    /// Whether only the arm's kinematics are wanted.
+    pub is_outside_scene: bool,
 }
 
 /// Limits for an arm's joints that another layer reads from a file.

@@ -35,11 +35,11 @@ impl Robot {
     ///
     /// # Errors
     /// If the robot is not valid. A planar or floating joint of a URDF takes its limits from the bounds, and so needs
-    /// [`Scene::kinematics`].
+    /// [`Scene::kinematics`]. A virtual joint is held here.
     pub fn kinematics(&self) -> Result<Kinematics> {
         let world = World::empty(self.is_spatial());
         let site = &mut Site { world: &world, warnings: &mut Vec::new() };
-        let mut robot = self.build_mechanism(site).within("robot", 0, &self.name)?;
+        let mut robot = self.build_mechanism(true, site).within("robot", 0, &self.name)?;
         self.adjust_limits(&mut robot, site).within("robot", 0, &self.name)?;
         Ok(Kinematics { robot, world })
     }

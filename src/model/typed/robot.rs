@@ -71,6 +71,8 @@ keys! {
         structured {
             pub(crate) start: Option<Vec<f64>>,
             pub(crate) goals: Option<Vec<Vec<Option<f64>>>>,
+            pub(crate) named_start: Option<String>,
+            pub(crate) named_goal: Option<String>,
             pub(crate) targets: Vec<Target>,
             pub(crate) vias: Vec<Via>,
             pub(crate) constraints: Vec<Target>,
@@ -151,6 +153,11 @@ impl Robot {
         Self::new(name, Kind::Translating, None)
     }
 
+    /// Whether it is an arm from a file, such as a URDF.
+    pub(crate) fn is_described(&self) -> bool {
+        matches!(self.kind, Kind::Described(_))
+    }
+
     pub(super) fn is_point(&self) -> bool {
         matches!(self.kind, Kind::Translating) && self.shape.is_none()
     }
@@ -194,7 +201,18 @@ impl Robot {
 
     /// The configuration that the robot starts in.
     pub fn start(self, start: impl AsRef<[f64]>) -> Self {
-        Self { start: Some(start.as_ref().into()), ..self }
+        Self { start: Some(start.as_ref().into()), named_start: None, ..self }
+    }
+
+    /// Starts an arm in a group state of its SRDF, such as `ready`. Joints that do not move are held where the state has
+    /// them. A moving joint that it does not set starts at 0, or at the limit nearest to that.
+    pub fn named_start(self, state: impl Into<String>) -> Self {
+        Self { start: None, named_start: Some(state.into()), ..self }
+    }
+
+    /// Has an arm end in a group state of its SRDF. A joint that the state does not set is free.
+    pub fn named_goal(self, state: impl Into<String>) -> Self {
+        Self { goals: None, named_goal: Some(state.into()), ..self }
     }
 
     /// The configuration that the robot must end in. Given a position alone, a rigid body or a car may have any heading.
@@ -204,7 +222,7 @@ impl Robot {
 
     /// Alternative goals: the robot must end in any one of these configurations. `None` leaves a value free.
     pub fn goals(self, goals: impl IntoIterator<Item = impl AsRef<[Option<f64>]>>) -> Self {
-        Self { goals: Some(goals.into_iter().map(|goal| goal.as_ref().into()).collect()), ..self }
+        Self { goals: Some(goals.into_iter().map(|goal| goal.as_ref().into()).collect()), named_goal: None, ..self }
     }
 
     /// Adds a target, in place of a goal configuration. The robot must end with all of its targets met.
@@ -213,7 +231,7 @@ impl Robot {
         self
     }
 
-    /// Adds a configuration or a [`Target`] that the robot must pass before its goal, after those that it has already.
+    /// Adds a configuration, a group state or a [`Target`] that the robot must pass before its goal, after those that it has already.
     ///
     /// ```
     /// use wayfield::{Robot, Target};

@@ -36,16 +36,21 @@ impl Robot {
         if world.bounds.is_none() && !matches!(self.kind, Kind::Links(_) | Kind::Described(_)) {
             return refuse(format!("`{}` moves freely, so the world needs `bounds` or a `map`", self.name));
         }
-        let mut robot = self.build_mechanism(site)?;
-        let Some(start) = &self.start else { return refuse(format!("`{}` needs `start`", self.name)) };
-        robot.start = robot.values_from("start", start, &world.origin).at("start")?;
+        let mut robot = self.build_mechanism(false, site)?;
+        match (&self.start, &self.named_start) {
+            (Some(start), _) => robot.start = robot.values_from("start", start, &world.origin).at("start")?,
+            (None, Some(state)) => robot.start_in_state(state).at("start")?,
+            (None, None) => return refuse(format!("`{}` needs `start`", self.name)),
+        }
         via::set_retreat(self.retreat.as_deref(), &mut robot, world)?;
         via::set_vias(&self.vias, &mut robot, world)?;
         if has_tasks && robot.has_sequence() {
             return refuse("a robot in a scene with tasks has no `via` or `retreat`");
         }
         ensure_steps_are_defined(&robot).at("via")?;
-        match (&self.goals, &self.targets[..]) {
+        let named_goal = self.named_goal.as_ref().map(|state| robot.named_place(state)).transpose().at("goal")?;
+        let named_goals = named_goal.map(|goal| vec![goal]);
+        match (self.goals.as_ref().or(named_goals.as_ref()), &self.targets[..]) {
             (Some(goals), []) => robot.goal = goal_among(goals, &robot, world).at("goal")?,
             (Some(_), _) if robot.as_car().is_none() => {
                 return refuse("a robot has a `goal` or a `target`, not both").at("goal");
@@ -92,7 +97,7 @@ impl Robot {
     }
 
     /// The model without its start and goal.
-    pub(super) fn build_mechanism(&self, site: &mut Site) -> Checked<RobotModel> {
+    pub(super) fn build_mechanism(&self, is_outside_scene: bool, site: &mut Site) -> Checked<RobotModel> {
         check_keys(self, self.kind.name())?;
         self.ensure_structured_settings_apply()?;
         let name = &self.name;
@@ -126,6 +131,9 @@ impl Robot {
                     joints: self.joints.clone(),
                     group: self.group.clone(),
                     held: self.held_joints.clone(),
+                    named_start: self.named_start.clone(),
+                    start_length: self.start.as_ref().map(Vec::len),
+                    is_outside_scene,
                 };
                 description.build(name, self.base_in(world)?, &choice, site)?
             }

@@ -2,13 +2,14 @@
 
 use super::refusal::{Checked, Locate, positive, refuse};
 use super::target::Target;
+use crate::Configuration;
 use crate::model::{self, Goal, RobotModel, Sequence, Way, World, numbers};
 
 /// The most vias of one robot.
 const MAX_VIAS: usize = 10_000;
 
-/// A place that a robot passes before its goal. Arrays, slices and lists of numbers convert into it, and so does a
-/// [`Target`].
+/// A place that a robot passes before its goal. Arrays, slices and lists of numbers convert into it, and so do a
+/// [`Target`] and the name of a group state.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Via {
@@ -17,6 +18,23 @@ pub enum Via {
     Configuration(Vec<f64>),
     /// A position or a pose of a link, with the way to it.
     Target(Box<Target>),
+    /// The name of a group state in the robot's SRDF. It is passed as a configuration is.
+    Named(String),
+}
+
+impl From<&str> for Via {
+    fn from(state: &str) -> Self {
+        Self::Named(state.into())
+    }
+}
+
+impl From<Configuration> for Via {
+    fn from(configuration: Configuration) -> Self {
+        match configuration {
+            Configuration::Values(values) => Self::Configuration(values),
+            Configuration::Named(state) => Self::Named(state),
+        }
+    }
 }
 
 impl From<Target> for Via {
@@ -47,10 +65,12 @@ impl Via {
     fn build(&self, robot: &RobotModel, world: &World) -> Checked<model::Via> {
         let values = match self {
             Self::Target(target) => return target.build_via(robot, world),
-            Self::Configuration(values) => values,
+            Self::Named(state) => robot.named_place(state)?,
+            Self::Configuration(values) => {
+                numbers::all_finite("via", values)?;
+                robot.place_from("via", values.iter().copied().map(Some).collect(), &world.origin)?
+            }
         };
-        numbers::all_finite("via", values)?;
-        let values = robot.place_from("via", values.iter().copied().map(Some).collect(), &world.origin)?;
         let place = Goal::Configurations(vec![values]);
         Ok(model::Via { place, way: Way::Free, blend: 0.0, stop: false, speed: None })
     }

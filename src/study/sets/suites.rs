@@ -44,7 +44,7 @@ pub(super) fn motion_bench_maker(path: &Path, selection: &Selection) -> Result<V
     let options = &selection.robot;
     let urdf = options.robot.as_deref().ok_or_else(|| Error::input("these problems need --robot ROBOT.urdf"))?;
     // The problems were made for the joints' full ranges, and some goals lie past the Panda's soft limits.
-    let robot = Rc::new(Description::load(urdf, options.srdf.as_deref())?.without_soft_limits());
+    let robot = Rc::new(Description::of_request(urdf, options)?.without_soft_limits());
     let case = |(group, request): (String, PathBuf)| {
         let name = name_of(&request);
         let robot = Rc::clone(&robot);
