@@ -184,7 +184,7 @@ fn flag<S: OptionSet + 'static>(declaration: &'static Declaration) -> Arg {
         OptionKind::Path => flag.value_hint(ValueHint::AnyPath),
         OptionKind::Numbers | OptionKind::NumbersOrName => flag.allow_hyphen_values(true),
         OptionKind::NamePairs | OptionKind::Names => flag.action(ArgAction::Append),
-        OptionKind::Configurations => flag.action(ArgAction::Append).allow_hyphen_values(true),
+        OptionKind::Rows | OptionKind::Configurations => flag.action(ArgAction::Append).allow_hyphen_values(true),
         _ => flag,
     }
 }

@@ -13,6 +13,7 @@ mod causes;
 #[cfg(feature = "cli")]
 mod cli;
 mod closed_loop;
+mod cycle_time;
 #[cfg(feature = "cli")]
 mod device;
 mod differential;
@@ -70,6 +71,7 @@ mod robots;
 mod scans;
 mod scene_files;
 mod sequences;
+mod shipped_robots;
 mod simulator;
 mod speed_masks;
 mod spoiled;

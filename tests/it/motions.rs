@@ -240,7 +240,7 @@ fn optimising_is_never_worse_and_clearance_is_kept_where_there_is_room() {
     let scene = scene("snake");
     let mut options = options(Method::Brownian, 1);
     let first = solve(&mut cpu(), &scene, &options).length.unwrap();
-    options.optimize = Duration::from_millis(500);
+    (options.optimize, options.objective) = (Duration::from_millis(500), wayfield::Objective::Length);
     assert!(solve(&mut cpu(), &scene, &options).length.unwrap() <= first);
 
     let wall = "[[obstacle]]\nshape = { box = [1, 6], at = [5, 3] }\n[[robot]]\nkind = 'rigid'\nshape.box = [0.8, 0.4]\nstart = [2, 2, 0]\ngoal = [8, 2, 0]";

@@ -200,7 +200,7 @@ impl Declaration {
     /// Whether its flag may be given several times, each with one item of the list.
     #[cfg(feature = "cli")]
     pub(crate) fn is_repeated(&self) -> bool {
-        matches!(self.kind, OptionKind::NamePairs | OptionKind::Names | OptionKind::Configurations)
+        matches!(self.kind, OptionKind::NamePairs | OptionKind::Names | OptionKind::Rows | OptionKind::Configurations)
     }
 
     pub(crate) fn is_on_by_default(&self) -> bool {

@@ -30,6 +30,8 @@ pub enum OptionKind {
     OneOrMany,
     /// Three numbers, or one that stands for all three.
     OneOrThree,
+    /// A list of points in the plane or in space, each a list of numbers.
+    Rows,
     /// A list of numbers, or a name that stands for one.
     NumbersOrName,
     /// A list of [`Configuration`]s.
@@ -329,6 +331,23 @@ impl ValueType for Vec<String> {
 
     fn to_value(&self) -> Option<OptionValue> {
         Some(self.clone().into())
+    }
+}
+
+impl ValueType for Vec<Vec<f64>> {
+    const KIND: OptionKind = OptionKind::Rows;
+    const EXPECTED: &str = Vec::<f64>::EXPECTED;
+
+    fn from_value(value: &OptionValue) -> Option<Self> {
+        // A list of bare numbers is one row.
+        if matches!(value.items().first(), Some(OptionValue::Number(_) | OptionValue::Integer(_))) {
+            return Some(vec![Vec::<f64>::from_value(value)?]);
+        }
+        value.items().iter().map(Vec::<f64>::from_value).collect()
+    }
+
+    fn to_value(&self) -> Option<OptionValue> {
+        (!self.is_empty()).then(|| self.clone().into())
     }
 }
 

@@ -33,7 +33,7 @@ fn convert(key: &Declaration, value: Value) -> Result<OptionValue> {
         OptionKind::Number | OptionKind::OneOrMany => value.number()?.into(),
         OptionKind::Numbers | OptionKind::NumbersOrName => value.vector()?.into(),
         OptionKind::OneOrThree => value.one_or_three()?.into(),
-        OptionKind::Points | OptionKind::Configurations => value.each(Value::vector)?.into(),
+        OptionKind::Points | OptionKind::Rows | OptionKind::Configurations => value.each(Value::vector)?.into(),
         OptionKind::Text | OptionKind::Path => value.text()?.into(),
         OptionKind::Names => value.each(Value::text)?.into(),
         OptionKind::NamePairs => value.each(name_pair)?.into(),
