@@ -42,6 +42,11 @@ impl Residuals {
         step.iter_mut().zip(change.iter().flatten()).for_each(|(part, change)| *part -= change);
     }
 
+    /// By how much each quantity must change, and its gradient.
+    pub fn rows(&self) -> impl Iterator<Item = (f64, &[f64])> {
+        self.errors.iter().copied().zip(self.rows.chunks(self.dofs))
+    }
+
     /// Adds a quantity that must change by `error`. The caller fills in its gradient, which starts at zero.
     pub fn push(&mut self, error: f64) -> &mut [f64] {
         let first = self.rows.len();

@@ -1,29 +1,35 @@
 //! Plans within path constraints. One search may go round an obstacle on the slow side, so several are run where that is
-//! cheap. Their routes are shortened, and the one with the quickest trajectory is taken.
+//! cheap. Their routes are shortened and relaxed, and the one with the quickest trajectory is taken.
 
+mod band;
+mod banded;
 mod search;
 mod shorten;
 
 use ordered_float::OrderedFloat;
 use pollster::block_on;
 
+use self::band::{Band, knob};
 use self::search::Search;
 use self::shorten::Shortener;
 use crate::base::budget::Deadline;
 use crate::model::PathConstraints;
 use crate::motion::trajectory_duration;
 use crate::query::improve::smooth_and_prove;
-use crate::query::{Outcome, PlanningContext, Query, Random, Stop, discretize};
+use crate::query::{Outcome, PlanningContext, Query, Random, Stop, discretize, optional};
 use crate::verify::Route;
 use crate::{Error, Result, TrajectoryOptions};
 
 /// Up to this many further searches follow the first, with this many iterations among them all.
 const FURTHER_SEARCHES: usize = 7;
 const FURTHER_ITERATIONS: usize = 3000;
-/// How many random changes are tried on every route, and how many more on each of the shortest few.
-const COARSE_TRIES: usize = 150;
-const FINE_TRIES: usize = 400;
-const FINALISTS: usize = 3;
+/// How many random changes are tried on every route, and how many more on the shortest if no relaxed route is proven.
+const COARSE_TRIES: usize = 40;
+const FINE_TRIES: usize = 300;
+/// The relaxed routes of least energy are timed, until this many have been.
+const FINALISTS: usize = 2;
+/// The room that a relaxed route leaves to obstacles, as a fraction of the spacing of the kernels' samples.
+const ROOM_SPACINGS: f32 = 0.3;
 /// No further search is run once a route is within this factor of the straight distance to the nearest goal.
 const SHORT_ENOUGH: f64 = 1.05;
 
@@ -67,33 +73,46 @@ fn quickest(
     let start = query.system.start();
     let straight = |goal: &Vec<f64>| shortener.deformer.distance(&start, &query.system.unwrapped(&start, goal));
 
-    let mut routes = vec![shortener.shortened(first, COARSE_TRIES, random)?];
+    let mut routes = vec![shortener.shortened(first, knob("K_COARSE", COARSE_TRIES as f64) as usize, random)?];
     let mut iterations = FURTHER_ITERATIONS;
-    for turn in 1..=FURTHER_SEARCHES {
+    for turn in 1..=knob("K_SEARCHES", FURTHER_SEARCHES as f64) as usize {
         let mut promising = goals.to_vec();
         promising.retain(|goal| SHORT_ENOUGH * straight(goal) < length(&routes[0]));
         let Some(first_goal) = turn.checked_rem(promising.len()) else { break };
         promising.rotate_left(first_goal);
         match search.route(&promising, &mut iterations, deadline, random) {
-            Ok(Some(route)) => routes.push(shortener.shortened(route, COARSE_TRIES, random)?),
+            Ok(Some(route)) => routes.push(shortener.shortened(route, knob("K_COARSE", COARSE_TRIES as f64) as usize, random)?),
             Ok(None) | Err(Error::TimedOut) => break,
             Err(error) => return Err(error),
         }
         routes.sort_by_cached_key(|route| OrderedFloat(length(route)));
     }
 
-    let mut best = (f64::INFINITY, routes[0].clone());
-    for route in routes.into_iter().take(FINALISTS) {
-        let route = shortener.shortened(route, FINE_TRIES, random)?;
-        let Ok(proven) = query.prove(&route)? else { continue };
-        // A proven route that cannot be timed is still better than one that is not proven.
-        let seconds = match trajectory_duration(query.system, proven.paths(), timing, deadline) {
-            Err(Error::TimedOut) => f64::MAX,
-            timed => timed?.unwrap_or(f64::MAX),
-        };
-        if seconds < best.0 {
-            best = (seconds, route);
+    let room = knob("K_ROOM", ROOM_SPACINGS as f64) as f32 * search.context.model.spacing;
+    let mut obstacles = search.context.model.clone().thinned(room);
+    obstacles.pairs.clear();
+    let obstacles = &*query.kernels.load(&obstacles, &query.deadline)?;
+    let band = Band { shortener: &shortener, obstacles, room, unit_length: length(&routes[0]) };
+    let mut relaxed = Vec::new();
+    for route in routes.iter().take(knob("K_RELAXED", 99.0) as usize) {
+        relaxed.extend(band.relaxed(route)?);
+    }
+    relaxed.sort_by_key(|&(energy, _)| OrderedFloat(energy));
+    if knob("K_SAY", 0.0) > 0.0 {
+        eprintln!("room {room} {:.2?} {:.2?}", Vec::from_iter(routes.iter().map(length)), Vec::from_iter(relaxed.iter().map(|r| (r.0, r.1.len()))));
+    }
+
+    let mut timed = Vec::new();
+    for (_, route) in relaxed {
+        if timed.len() < knob("K_FINAL", FINALISTS as f64) as usize
+            && let Ok(proven) = query.prove(&route)?
+        {
+            let seconds = trajectory_duration(query.system, proven.paths(), timing, deadline);
+            timed.push((optional(seconds.map_err(Stop::from))?.flatten().unwrap_or(f64::INFINITY), route));
         }
     }
-    Ok(best.1)
+    match timed.into_iter().min_by_key(|&(seconds, _)| OrderedFloat(seconds)) {
+        Some((_, route)) => Ok(route),
+        None => shortener.shortened(routes.swap_remove(0), FINE_TRIES, random),
+    }
 }

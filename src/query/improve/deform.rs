@@ -14,8 +14,8 @@ use crate::verify::Route;
 
 /// The fractions of each constraint's tolerance that a changed waypoint, and the steps between waypoints, may use. The rest
 /// is left for the blends of the trajectory.
-const WAYPOINT_FRACTION: f64 = 0.4;
-const STEP_FRACTION: f64 = 0.75;
+const WAYPOINT_FRACTION: f64 = 0.6;
+const STEP_FRACTION: f64 = 0.9;
 const PROJECTION_ITERATIONS: u32 = 10;
 /// The constraints are tested along a step whenever a joint has moved by this many radians or metres.
 const CHECK_SPACING: f64 = 0.12;
@@ -49,7 +49,7 @@ pub(crate) struct Deformer<'a> {
     constraints: PathConstraints<'a>,
     /// For each degree of freedom, the square of the seconds that a move by one unit takes. A short move takes the root of
     /// its distance, so with these weights equal distances take equal times.
-    weights: Vec<f64>,
+    pub weights: Vec<f64>,
 }
 
 impl<'a> Deformer<'a> {
@@ -73,13 +73,24 @@ impl<'a> Deformer<'a> {
     }
 
     /// The distance along `route` to each of its waypoints, as a fraction of its length.
-    pub fn fractions(&self, route: &[Vec<f64>]) -> Vec<f64> {
+    fn fractions(&self, route: &[Vec<f64>]) -> Vec<f64> {
         let length = self.length(route).max(f64::MIN_POSITIVE);
         let mut fractions = vec![0.0];
         for step in route.windows(2) {
             fractions.push(fractions[fractions.len() - 1] + self.distance(&step[0], &step[1]) / length);
         }
         fractions
+    }
+
+    /// The configurations at these `wanted` fractions of the length of a `route`, which has at least two waypoints.
+    pub fn at_fractions(&self, route: &[Vec<f64>], wanted: impl Iterator<Item = f64>) -> Route {
+        let fractions = self.fractions(route);
+        let at = |along: f64| {
+            let next = fractions.partition_point(|&fraction| fraction <= along).min(route.len() - 1);
+            let share = (along - fractions[next - 1]) / (fractions[next] - fractions[next - 1]);
+            self.system.interpolate(&route[next - 1], &route[next], share.min(1.0))
+        };
+        wanted.map(at).collect()
     }
 
     /// A random change between two of the waypoints `within`, which are at least two. It is yet to be
@@ -197,7 +208,15 @@ impl<'a> Deformer<'a> {
         DampedLeastSquares { system, movable: None, iterations: PROJECTION_ITERATIONS, drops_saturated: false }
     }
 
-    fn project(&self, q: &mut [f64]) -> bool {
+    /// The constraints that bind a waypoint at `q`.
+    pub fn linearised_constraints(&self, q: &[f64]) -> Residuals {
+        let mut residuals = Residuals::new(q.len());
+        self.constraints.add_to(&mut residuals, q, &self.system.tree.poses(q), WAYPOINT_FRACTION);
+        residuals
+    }
+
+    /// Moves a waypoint onto the constraints, and says whether it got there.
+    pub fn project(&self, q: &mut [f64]) -> bool {
         self.solver().solve(q, |q, poses, residuals| self.constraints.add_to(residuals, q, poses, WAYPOINT_FRACTION))
     }
 

@@ -189,13 +189,9 @@ impl<'a> Quickener<'a> {
         if self.wanted_clearance == 0.0 || route.len() < 2 {
             return Ok(0.0);
         }
-        let fractions = self.deformer.fractions(&route);
+        let samples = (0..CLEARANCE_SAMPLES).map(|sample| (sample as f64 + 0.5) / CLEARANCE_SAMPLES as f64);
         let mut sum = 0.0;
-        for sample in 0..CLEARANCE_SAMPLES {
-            let along = (sample as f64 + 0.5) / CLEARANCE_SAMPLES as f64;
-            let next = fractions.partition_point(|&fraction| fraction <= along).min(route.len() - 1);
-            let share = (along - fractions[next - 1]) / (fractions[next] - fractions[next - 1]);
-            let q = query.system.interpolate(&route[next - 1], &route[next], share.min(1.0));
+        for q in self.deformer.at_fractions(&route, samples) {
             sum += (self.wanted_clearance - query.verifier.clearance(&q, self.wanted_clearance)?).max(0.0);
         }
         Ok(sum * self.deformer.length(&route) / CLEARANCE_SAMPLES as f64)
