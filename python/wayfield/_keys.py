@@ -64,6 +64,9 @@ class RobotKeys(Value):
     #: How far from its goal configuration the robot may end: `[metres, radians]` for a mobile body, or metres alone,
     #: which leaves no tolerance for its heading. For an arm, one number or one for each joint.
     goal_tolerance: ArrayLike | None = read_by(one_or_more)
+    #: The motion begins with this straight move, in the world and to within 1 mm: `[0, 0, 0.05]` first lifts by 5 cm.
+    #: What moves so is the point of the first target, or with no target the arm's last link.
+    retreat: ArrayLike | None = read_by(vector)
     #: The velocity of each value of the configuration at the start. A `Trajectory` begins with it.
     start_velocity: ArrayLike | None = read_by(vector)
     #: The acceleration of each value of the configuration at the start. A `Trajectory` begins with it.
@@ -107,6 +110,7 @@ class RobotKeys(Value):
 
 class PlainArmSettings(TypedDict, total=False):
     goal_tolerance: ArrayLike | None
+    retreat: ArrayLike | None
     start_velocity: ArrayLike | None
     start_acceleration: ArrayLike | None
     max_acceleration: float | None
@@ -148,12 +152,20 @@ class TargetKeys(Value):
     #: The robot must meet all targets of any one number, such as one grasp out of a list. The numbers count from 0, the
     #: default.
     alternative: int = 0
-    #: Takes the point to the target in a straight line, to within 1 mm. The robot must have no other target.
+    #: Takes the point here from the step before in a straight line, to within 1 mm. The step must have no other target.
     line: bool = False
+    #: Takes the point here from the step before on the circular arc through this position, to within 1 mm. The step
+    #: must have no other target.
+    arc_through: ArrayLike | None = read_by(vector)
     #: Ends with this straight motion of the point, in the world and to within 1 mm: `[0, 0, -0.05]` comes down the last
-    #: 5 cm. The scene must have no other target or robot.
+    #: 5 cm. Each alternative may have its own, and then has no other target.
     approach: ArrayLike | None = read_by(vector)
-    #: A limit on the speed of the point, in m/s.
+    #: Within this many metres of a via, the motion may cut the corner. By default it passes the via exactly. A goal is
+    #: always reached exactly.
+    blend: float | None = None
+    #: The robot comes to rest at this via, as it always does at its goal.
+    stop: bool = False
+    #: A limit on the speed of the point during this step, with its approach, in m/s.
     max_speed: float | None = None
 
 

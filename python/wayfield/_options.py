@@ -47,7 +47,9 @@ ExitsName: TypeAlias = Literal[
     "gaussian",
 ]
 ObjectiveName: TypeAlias = Literal[
+    "auto",
     "length",
+    "time",
     "reversals",
 ]
 GraspOrderName: TypeAlias = Literal[
@@ -115,7 +117,7 @@ class SearchOptions(TypedDict, total=False):
     arbitration: ArbitrationName | None
     #: How `brownian` leaves a local minimum.
     exits: ExitsName | None
-    #: What `car` minimises.
+    #: What `car` and the option `optimize` minimise. `auto` is the time for arms, and otherwise the length.
     objective: ObjectiveName | None
     #: How many metres forwards a car's metre backwards counts as; at least 1.
     reverse_penalty: float | None
@@ -151,10 +153,16 @@ class LoadOptions(TypedDict, total=False):
     """None leaves an option at its default."""
 
     #: Where the robot starts. With a goal, puts a robot named `robot` on a map. In a scene file with one robot,
-    #: replaces its start.
-    start: ArrayLike | None
-    #: Where the robot must end.
-    goal: ArrayLike | None
+    #: replaces its start. A name in place of the numbers sets `named_start`.
+    start: ArrayLike | str | None
+    #: Where the robot must end. A name in place of the numbers sets `named_goal`.
+    goal: ArrayLike | str | None
+    #: The group state of its SRDF in which an arm starts.
+    named_start: str | None
+    #: The group state of its SRDF in which an arm must end.
+    named_goal: str | None
+    #: A configuration or a group state that the robot must pass before its goal. They replace a scene file's own vias.
+    via: Sequence[ArrayLike | str] | ArrayLike | None
     #: How far from its goal each robot may end: metres, and radians for its heading, which are 0 if left out. For an
     #: arm, one number or one for each joint.
     goal_tolerance: ArrayLike | None
@@ -200,6 +208,8 @@ class LoadOptions(TypedDict, total=False):
     robot: FileName | None
     #: The robot's SRDF, with its planning groups and the pairs of links that need no check.
     srdf: FileName | None
+    #: An argument for the robot's URDF and SRDF, if their names end in `.xacro`.
+    xacro_arg: Sequence[str] | None
     #: The SRDF's group that moves. By default, the request's `group_name`.
     group: str | None
     #: Further pairs of a robot's links that may overlap.

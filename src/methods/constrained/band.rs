@@ -12,12 +12,8 @@ use crate::model::System;
 use crate::query::improve::Change;
 use crate::verify::Route;
 
-pub(super) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
-
 /// The band has a step for each so many radians or metres that the farthest-moving joint travels, within these counts.
-const STEP_TRAVEL: f64 = 0.2;
+const STEP_TRAVEL: f64 = 0.25;
 const STEP_COUNTS: [usize; 2] = [8, 40];
 /// The weights in the energy, beside a tension of about 1: of the squared curvature, and of a step that touches an obstacle.
 const BENDING_WEIGHT: f64 = 0.1;
@@ -98,7 +94,7 @@ impl Band<'_> {
 
     fn resampled(&self, route: &[Vec<f64>]) -> Route {
         let travel = |step: &[Vec<f64>]| step[0].iter().zip(&step[1]).map(|(a, b)| (b - a).abs()).fold(0.0, f64::max);
-        let count = (route.windows(2).map(travel).sum::<f64>() / knob("K_TRAVEL", STEP_TRAVEL)).ceil() as usize;
+        let count = (route.windows(2).map(travel).sum::<f64>() / STEP_TRAVEL).ceil() as usize;
         let count = count.clamp(STEP_COUNTS[0], STEP_COUNTS[1]);
         let inner = self.shortener.deformer.at_fractions(route, (1..count).map(|knot| knot as f64 / count as f64));
         [&route[..1], &inner, &route[route.len() - 1..]].concat()
@@ -129,7 +125,7 @@ impl Band<'_> {
             Nearest { along: along(worst), deficit: deficits[worst] }
         };
         let nearest = Vec::from_iter(self.deficits(samples)?.chunks(SAMPLES_PER_STEP).map(nearest_of));
-        let mut energy = knob("K_OBST", OBSTACLE_WEIGHT) * nearest.iter().map(|own| own.deficit.max(0.0).powi(2)).sum::<f64>();
+        let mut energy = OBSTACLE_WEIGHT * nearest.iter().map(|own| own.deficit.max(0.0).powi(2)).sum::<f64>();
         self.for_each_difference(&waypoints, |weight, value, _, _, _| energy += weight * value * value);
         Ok(Some(State { waypoints, nearest, energy }))
     }
@@ -144,7 +140,7 @@ impl Band<'_> {
     /// first waypoint and the coefficients of the finite difference that it is.
     fn for_each_difference(&self, waypoints: &[Vec<f64>], mut visit: impl FnMut(f64, f64, usize, usize, &[f64])) {
         let count = (waypoints.len() - 1) as f64;
-        let stencils: [(f64, &[f64]); 2] = [(count, &[-1.0, 1.0]), (knob("K_BEND", BENDING_WEIGHT) * count.powi(3), &[1.0, -2.0, 1.0])];
+        let stencils: [(f64, &[f64]); 2] = [(count, &[-1.0, 1.0]), (BENDING_WEIGHT * count.powi(3), &[1.0, -2.0, 1.0])];
         for (factor, stencil) in stencils {
             for (first, window) in waypoints.windows(stencil.len()).enumerate() {
                 for (dof, weight) in self.shortener.deformer.weights.iter().enumerate() {
@@ -159,7 +155,8 @@ impl Band<'_> {
     fn newton_step(&self, state: &State) -> Result<Option<Vec<f64>>> {
         let waypoints = &state.waypoints;
         let (dofs, last) = (waypoints[0].len(), waypoints.len() - 1);
-        let unknown = |waypoint: usize, dof: usize| (0 < waypoint && waypoint < last).then(|| (waypoint - 1) * dofs + dof);
+        let unknown =
+            |waypoint: usize, dof: usize| (0 < waypoint && waypoint < last).then(|| (waypoint - 1) * dofs + dof);
         let mut equations = NormalEquations::new((last - 1) * dofs, 2 * dofs);
         self.for_each_difference(waypoints, |weight, value, dof, first, stencil| {
             let terms = (first..).zip(stencil).filter_map(|(waypoint, &rate)| Some((unknown(waypoint, dof)?, rate)));
@@ -167,7 +164,11 @@ impl Band<'_> {
         });
         for (waypoint, q) in waypoints.iter().enumerate().take(last).skip(1) {
             for (error, rates) in self.shortener.deformer.linearised_constraints(q).rows() {
-                equations.add(CONSTRAINT_WEIGHT, error, &Vec::from_iter(((waypoint - 1) * dofs..).zip(rates.iter().copied())));
+                equations.add(
+                    CONSTRAINT_WEIGHT,
+                    error,
+                    &Vec::from_iter(((waypoint - 1) * dofs..).zip(rates.iter().copied())),
+                );
             }
         }
 
@@ -193,7 +194,7 @@ impl Band<'_> {
             if round > 0 && too_near.is_empty() {
                 break;
             }
-            too_near.iter().for_each(|(deficit, terms)| equations.add(knob("K_OBST", OBSTACLE_WEIGHT), -deficit, terms));
+            too_near.iter().for_each(|(deficit, terms)| equations.add(OBSTACLE_WEIGHT, -deficit, terms));
             let Some(solution) = equations.solve() else { return Ok(None) };
             change = solution;
         }

@@ -37,7 +37,8 @@ impl NormalEquations {
         let first_column = |row: usize| row.saturating_sub(self.bandwidth);
         for row in 0..x.len() {
             for column in first_column(row)..=row {
-                let [own, other] = [row, column].map(|of| &factor[self.index(of, first_column(row))..self.index(of, column)]);
+                let [own, other] =
+                    [row, column].map(|of| &factor[self.index(of, first_column(row))..self.index(of, column)]);
                 let rest = factor[self.index(row, column)] - own.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
                 factor[self.index(row, column)] = match column == row {
                     true => (rest > 0.0).then(|| rest.sqrt())?,

@@ -9,7 +9,7 @@ mod shorten;
 use ordered_float::OrderedFloat;
 use pollster::block_on;
 
-use self::band::{Band, knob};
+use self::band::Band;
 use self::search::Search;
 use self::shorten::Shortener;
 use crate::base::budget::Deadline;
@@ -21,15 +21,16 @@ use crate::verify::Route;
 use crate::{Error, Result, TrajectoryOptions};
 
 /// Up to this many further searches follow the first, with this many iterations among them all.
-const FURTHER_SEARCHES: usize = 7;
+const FURTHER_SEARCHES: usize = 4;
 const FURTHER_ITERATIONS: usize = 3000;
 /// How many random changes are tried on every route, and how many more on the shortest if no relaxed route is proven.
 const COARSE_TRIES: usize = 40;
 const FINE_TRIES: usize = 300;
-/// The relaxed routes of least energy are timed, until this many have been.
+/// How many of the shortest routes are relaxed, and how many of those with the least energy are then timed.
+const RELAXED_ROUTES: usize = 3;
 const FINALISTS: usize = 2;
 /// The room that a relaxed route leaves to obstacles, as a fraction of the spacing of the kernels' samples.
-const ROOM_SPACINGS: f32 = 0.3;
+const ROOM_SPACINGS: f32 = 0.5;
 /// No further search is run once a route is within this factor of the straight distance to the nearest goal.
 const SHORT_ENOUGH: f64 = 1.05;
 
@@ -73,38 +74,35 @@ fn quickest(
     let start = query.system.start();
     let straight = |goal: &Vec<f64>| shortener.deformer.distance(&start, &query.system.unwrapped(&start, goal));
 
-    let mut routes = vec![shortener.shortened(first, knob("K_COARSE", COARSE_TRIES as f64) as usize, random)?];
+    let mut routes = vec![shortener.shortened(first, COARSE_TRIES, random)?];
     let mut iterations = FURTHER_ITERATIONS;
-    for turn in 1..=knob("K_SEARCHES", FURTHER_SEARCHES as f64) as usize {
+    for turn in 1..=FURTHER_SEARCHES {
         let mut promising = goals.to_vec();
         promising.retain(|goal| SHORT_ENOUGH * straight(goal) < length(&routes[0]));
         let Some(first_goal) = turn.checked_rem(promising.len()) else { break };
         promising.rotate_left(first_goal);
         match search.route(&promising, &mut iterations, deadline, random) {
-            Ok(Some(route)) => routes.push(shortener.shortened(route, knob("K_COARSE", COARSE_TRIES as f64) as usize, random)?),
+            Ok(Some(route)) => routes.push(shortener.shortened(route, COARSE_TRIES, random)?),
             Ok(None) | Err(Error::TimedOut) => break,
             Err(error) => return Err(error),
         }
         routes.sort_by_cached_key(|route| OrderedFloat(length(route)));
     }
 
-    let room = knob("K_ROOM", ROOM_SPACINGS as f64) as f32 * search.context.model.spacing;
+    let room = ROOM_SPACINGS * search.context.model.spacing;
     let mut obstacles = search.context.model.clone().thinned(room);
     obstacles.pairs.clear();
     let obstacles = &*query.kernels.load(&obstacles, &query.deadline)?;
     let band = Band { shortener: &shortener, obstacles, room, unit_length: length(&routes[0]) };
     let mut relaxed = Vec::new();
-    for route in routes.iter().take(knob("K_RELAXED", 99.0) as usize) {
+    for route in routes.iter().take(RELAXED_ROUTES) {
         relaxed.extend(band.relaxed(route)?);
     }
     relaxed.sort_by_key(|&(energy, _)| OrderedFloat(energy));
-    if knob("K_SAY", 0.0) > 0.0 {
-        eprintln!("room {room} {:.2?} {:.2?}", Vec::from_iter(routes.iter().map(length)), Vec::from_iter(relaxed.iter().map(|r| (r.0, r.1.len()))));
-    }
 
     let mut timed = Vec::new();
     for (_, route) in relaxed {
-        if timed.len() < knob("K_FINAL", FINALISTS as f64) as usize
+        if timed.len() < FINALISTS
             && let Ok(proven) = query.prove(&route)?
         {
             let seconds = trajectory_duration(query.system, proven.paths(), timing, deadline);

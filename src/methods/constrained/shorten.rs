@@ -54,9 +54,8 @@ impl<'a> Shortener<'a> {
         }
         let ends = [&section[0], &section[section.len() - 1]].map(|end| context.narrowed(end));
         let ends = context.collision.evaluate(&ends.concat(), context.model.spacing)?;
-        let is_at_tight_end = |step: usize| {
-            step == 0 && ends[0].clearance <= 0.0 || step + 1 == free.len() && ends[1].clearance <= 0.0
-        };
+        let is_at_tight_end =
+            |step: usize| step == 0 && ends[0].clearance <= 0.0 || step + 1 == free.len() && ends[1].clearance <= 0.0;
         let mut doubtful = (0..free.len()).filter(|&step| !free[step]);
         if !doubtful.clone().all(is_at_tight_end) {
             return Ok(false);
