@@ -23,19 +23,25 @@ pub(super) fn ensure_objective_applies(system: &System, options: &Options) -> Re
     Ok(())
 }
 
+/// Whether the optimiser lowers the trajectory's duration, and not the length.
+pub(super) fn is_for_time(system: &System, options: &Options) -> bool {
+    match options.objective {
+        Objective::Time => true,
+        Objective::Length => false,
+        Objective::Auto | Objective::Reversals => system.robots.iter().all(|robot| robot.kind == RobotKind::Arm),
+    }
+}
+
 /// Runs the improvers that apply: the optimiser, and the push to the wanted clearance.
 pub(super) fn improve(query: &Query, options: &Options, origin: Origin, path: Proven) -> Result<Proven> {
     let system = query.system;
     // Grid agents are improved by their own planner. A plan with objects also has grasp events, which changing its
     // paths would invalidate.
     let may_optimize = !options.optimize.is_zero() && !system.world.grid_agents && system.objects().next().is_none();
-    let is_for_time = match options.objective {
-        Objective::Time => true,
-        Objective::Length => false,
-        Objective::Auto | Objective::Reversals => system.robots.iter().all(|robot| robot.kind == RobotKind::Arm),
-    };
     match origin {
-        Origin::Searched(method) if may_optimize && is_for_time => quicken(query, options, method, path),
+        Origin::Searched(method) if may_optimize && is_for_time(system, options) => {
+            quicken(query, options, method, path)
+        }
         Origin::Searched(method) if may_optimize => {
             keep_wanted_clearance(query, options, origin, shorten(query, options, method, path)?)
         }

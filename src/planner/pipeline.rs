@@ -7,9 +7,10 @@ use std::time::Duration;
 use pollster::block_on;
 
 use super::capabilities::Origin;
-use super::improvement::{ensure_objective_applies, improve};
+use super::improvement::{ensure_objective_applies, improve, is_for_time};
 use super::replan::{self, Judge, Kept, Last};
 use super::{choice, dispatch, moving_start, unknown_cells};
+use crate::motion::{starts_moving, trajectory_duration};
 use crate::query::{Outcome, Proven, Query, Stop, optional};
 use crate::{Cause, Method, Options, Plan, Result, Status};
 
@@ -38,8 +39,10 @@ pub(super) async fn run(query: &Query<'_>, options: &Options, last: Option<&Plan
     {
         return Ok(answer);
     }
-    let (origin, outcome) = stages.search().await;
-    Ok(Answer { origin, outcome: outcome.and_then(|path| stages.drivable(path)), excess: 0.0 })
+    if starts_moving(query.system) && !options.optimize.is_zero() && is_for_time(query.system, options) {
+        return stages.optimised_in_motion().await;
+    }
+    Ok(stages.new_answer().await)
 }
 
 fn cancelled() -> Stop {
@@ -64,6 +67,37 @@ impl Stages<'_> {
             Err(stop) => Err(unknown_cells::explain(query, options, methods, stop)),
         };
         (origin, outcome)
+    }
+
+    async fn new_answer(&self) -> Answer {
+        let (origin, outcome) = self.search().await;
+        Answer { origin, outcome: outcome.and_then(|path| self.drivable(path)), excess: 0.0 }
+    }
+
+    /// The quicker of the answers with and without optimising. A moving start changes a path after it has been optimised,
+    /// so the optimiser alone cannot promise that.
+    async fn optimised_in_motion(&self) -> Result<Answer> {
+        let Self { query, options, methods } = *self;
+        let unoptimised = &Options { optimize: Duration::ZERO, ..options.clone() };
+        let plain = Stages { query, options: unoptimised, methods }.new_answer().await;
+        if plain.outcome.is_err() {
+            return Ok(plain);
+        }
+        let timing = &options.trajectory.clone().unwrap_or_default();
+        let seconds = |answer: &Answer| {
+            let Ok(path) = &answer.outcome else { return Ok(f64::INFINITY) };
+            let timed = trajectory_duration(query.system, path.paths(), timing, &query.deadline);
+            optional(timed.map_err(Stop::from)).map(|seconds| seconds.flatten().unwrap_or(f64::INFINITY))
+        };
+        let to_beat = seconds(&plain)?;
+        let report = Default::default();
+        let brief = &Query { deadline: query.deadline.share(RIVAL_TIME_SHARE), report: &report, ..query.clone() };
+        let optimised = Stages { query: brief, options, methods }.new_answer().await;
+        if seconds(&optimised)? >= to_beat {
+            return Ok(plain);
+        }
+        query.report.replace(report.take());
+        Ok(optimised)
     }
 
     /// The `kept` path, or a new one if that is clearly better. None if the kept path cannot be driven.

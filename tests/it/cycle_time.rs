@@ -64,6 +64,18 @@ fn optimising_an_arm_never_lengthens_its_trajectory_or_loses_its_clearance() {
 }
 
 #[test]
+fn optimising_never_lengthens_the_trajectory_from_a_moving_start() {
+    let away = six().start(LEFT).goal(RIGHT).start_velocity([-1.5, 0.3, 0.0, 0.0, 0.0, 0.0]);
+    let scene = round_post(away).build().unwrap();
+    for seed in 0..3 {
+        let mut options = options(Method::Auto, seed);
+        let before = seconds(&scene, &solve(&mut cpu(), &scene, &options), &options);
+        options.optimize = Duration::from_millis(30);
+        assert!(seconds(&scene, &solve(&mut cpu(), &scene, &options), &options) <= before, "seed {seed}");
+    }
+}
+
+#[test]
 fn the_objective_length_shortens_an_arms_path_and_time_is_refused_for_a_car() {
     let across = round_post(six().start(LEFT).goal(RIGHT)).build().unwrap();
     let mut options = options(Method::Auto, 0);

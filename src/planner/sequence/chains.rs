@@ -10,7 +10,7 @@ use crate::methods::line::{self, Blocked, Stroke};
 use crate::model::{Extent, Goal, Orientation, Parameterization, RobotModel, Role, Step, StepName, Way};
 use crate::planner::more_goals;
 use crate::query::targets::near_goals;
-use crate::query::{Outcome, Query, Stop, ends};
+use crate::query::{Outcome, Query, Stop, ends, posture};
 use crate::verify::Route;
 use crate::{Cause, Result, Status};
 
@@ -163,8 +163,11 @@ impl Finder<'_> {
         let name = self.steps[anchor(self.steps)].name;
         let named = |stop: Stop| at_place(stop, &StepName { role: Role::Whole, ..name }.to_string());
         let all = Vec::from_iter(0..alternatives.len());
-        let mut goals = about(query, &aiming(reference, &all), |own| more_goals::at_least_one(own, &ends::goals(own)?))
-            .map_err(named)?;
+        let first_goals = |own: &Query| {
+            let known = more_goals::at_least_one(own, &ends::goals(own)?)?;
+            Ok([posture::least_flipped(own, &known)?.unwrap_or_default(), known].concat())
+        };
+        let mut goals = about(query, &aiming(reference, &all), first_goals).map_err(named)?;
 
         let has_branches = matches!(places[0], Goal::Targets(_));
         let rounds = if has_branches { (MAX_ALTERNATIVES_TRIED / all.len()).clamp(1, MAX_ROUNDS) } else { 1 };
