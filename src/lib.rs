@@ -30,6 +30,8 @@
 //! | load an arm | [`Robot::from_urdf`] |
 //! | compute forward or inverse kinematics, or a Jacobian | [`Kinematics`] |
 //! | check configurations for collisions | [`Scene::is_free`], [`Scene::clearance`], [`Scene::nearest_pair`] |
+//! | solve or check many poses or configurations among obstacles | [`Planner::inverse`], [`Planner::is_free`] |
+//! | pick a part up and set it down | [`Scene::attach`], [`Scene::detach`], [`Scene::set_joints`] |
 //! | read a scene file or a map | [`Scene::load`], [`Scene::load_with`] |
 //! | plan on a map in memory | [`OccupancyGrid`] |
 //! | choose a backend | [`Hardware`], [`devices`] |
@@ -87,7 +89,7 @@ pub use model::{
     Anchor, Cause, CellEncoding, Clothoid, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing,
 };
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
-pub use planner::Planner;
+pub use planner::{InverseOptions, Planner};
 #[cfg(feature = "pictures")]
 pub use render::render;
 pub use study::sweep::{Shard, Sweep, SweepDesign, SweepLog, SweepOptions, SweepResults, SweepRow};

@@ -3,10 +3,12 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use numpy::PyArray1;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use wayfield::FieldOptions;
+use wayfield::{Error, FieldOptions, InverseOptions, Pose};
 
-use crate::arrays::Rows;
+use crate::arrays::{Rows, Vector};
 use crate::errors::OrRaise;
 use crate::keywords::{self, Keywords};
 use crate::results::{Field, Plan};
@@ -65,6 +67,47 @@ impl Planner {
         let scenes = Vec::from_iter(scenes.iter().map(|scene| wayfield::Scene::clone(&scene.get().0)));
         let plans = self.query(py, options, move |planner, options| planner.plan_batch(&scenes, options))?;
         Ok(plans.into_iter().map(|plan| Plan(plan.into())).collect())
+    }
+
+    /// Each of `poses` is the 16 numbers of a matrix. The result is flat, and has `solutions` rows for each pose.
+    fn inverse<'py>(
+        &self,
+        scene: &Bound<'py, Scene>,
+        poses: Rows,
+        link: String,
+        robot: String,
+        solutions: usize,
+        seed: u64,
+    ) -> PyResult<Vector<'py>> {
+        let (py, scene, planner) = (scene.py(), scene.get().0.clone(), self.0.clone());
+        let pose = |(index, matrix): (usize, &[[f64; 4]; 4])| {
+            let cause =
+                || format!("pose {index} of `poses` must hold a rotation and a translation, above the row 0, 0, 0, 1");
+            Pose::from_matrix(*matrix).map_err(|_| PyValueError::new_err(cause()))
+        };
+        let poses: Vec<Pose> =
+            py.detach(|| poses.groups().as_chunks().0.iter().enumerate().map(pose).collect::<PyResult<_>>())?;
+        let values = worker::run(py, move |cancel| {
+            let width = scene.joints(&robot)?.len();
+            let mut options = InverseOptions::default();
+            (options.robot, options.solutions, options.seed, options.cancel) =
+                (Some(robot), solutions, seed, Some(cancel));
+            let solved = lock(&planner).inverse(&scene, &poses, &link, &options)?;
+            let mut values = Vec::new();
+            let too_large = |_| Error::TooLarge("the solutions do not fit in memory".into());
+            values.try_reserve_exact(poses.len() * solutions * width).map_err(too_large)?;
+            for (index, own) in solved.into_iter().enumerate() {
+                values.extend(own.into_iter().flatten());
+                values.resize((index + 1) * solutions * width, f64::NAN);
+            }
+            Ok(values)
+        })?;
+        Ok(PyArray1::from_vec(py, values))
+    }
+
+    fn is_free<'py>(&self, py: Python<'py>, scene: &Scene, q: Rows) -> PyResult<Vector<'py, bool>> {
+        let (scene, planner) = (scene.0.clone(), self.0.clone());
+        Ok(PyArray1::from_vec(py, worker::run(py, move |_| lock(&planner).is_free(&scene, &q.slices()))?))
     }
 
     fn field(

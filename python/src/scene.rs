@@ -129,6 +129,23 @@ impl Scene {
         self.edited(|scene| scene.remove_obstacle(name))
     }
 
+    fn attach(&self, py: Python, robot: &str, obstacle: &str, link: &str, touches: Vec<String>) -> PyResult<Self> {
+        let touches = Vec::from_iter(touches.iter().map(String::as_str));
+        py.detach(|| self.edited(|scene| scene.attach(robot, obstacle, link, &touches)))
+    }
+
+    fn detach(&self, py: Python, robot: &str, load: &str) -> PyResult<Self> {
+        py.detach(|| self.edited(|scene| scene.detach(robot, load)))
+    }
+
+    fn loads(&self, robot: &str) -> PyResult<Vec<String>> {
+        Ok(self.0.loads(robot).or_raise()?.to_vec())
+    }
+
+    fn set_joints(&self, robot: &str, values: Vec<(String, f64)>) -> PyResult<Self> {
+        self.edited(|scene| scene.set_joints(robot, &values))
+    }
+
     fn map(&self) -> Option<Grid> {
         self.0.map().map(Grid)
     }

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._options import BackendName, HardwareOptions, MetricName, SearchOptions
 from ._results import Field, Plan
 from ._scene import Scene
-from ._values import floats, instance, rows
+from ._values import Floats, floats, instance, rows
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -82,6 +83,40 @@ class Planner:
             natives.append(scene._native)
         plans = self._native.plan_batch(natives, options)
         return [Plan(*pair) for pair in zip(plans, natives)]
+
+    def inverse(
+        self,
+        scene: Scene,
+        poses: ArrayLike,
+        link: str,
+        *,
+        robot: str | None = None,
+        solutions: int | None = None,
+        seed: int = 0,
+    ) -> Floats:
+        """Free configurations that put `link` at [..., 4, 4] poses, as [..., joints], with NaN where none is found.
+
+        Each is the solution nearest the robot's start. `solutions=k` gives [..., k, joints], nearest first. Other
+        robots, and the joints that do not move `link`, stay at their start.
+        """
+        instance(scene, "scene", Scene)
+        matrices = floats(poses, "poses")
+        if matrices.shape[-2:] != (4, 4):
+            raise ValueError(f"`poses` must have the shape [..., 4, 4], not {list(matrices.shape)}")
+        count = 1 if solutions is None else operator.index(solutions)
+        for name, value in (("solutions", count), ("seed", operator.index(seed))):
+            if not 0 <= value < 1 << 64:
+                raise ValueError(f"`{name}` is out of range: {value}")
+        robot = scene._named(robot)
+        flat = rows(matrices, "poses")[0].reshape(-1, 16)
+        values = self._native.inverse(scene._native, flat, link, robot, count, seed)
+        width = len(scene.kinematics(robot).joint_names)
+        return values.reshape(*matrices.shape[:-2], *([] if solutions is None else [count]), width)
+
+    def is_free(self, scene: Scene, q: ArrayLike) -> NDArray[np.bool_]:
+        """What `scene.is_free` gives, computed on this planner's backend. The answers are exact."""
+        instance(scene, "scene", Scene)
+        return scene._ask(lambda batch: self._native.is_free(scene._native, batch), q)
 
     def field(
         self,

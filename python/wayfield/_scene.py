@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -213,6 +213,39 @@ class Scene:
         """Takes an obstacle away."""
         self._native = self._native.remove_obstacle(name)
         self._edits.record_removal(name)
+
+    def loads(self, robot: str | None = None) -> list[str]:
+        """The names of the loads that a robot carries."""
+        return self._native.loads(self._named(robot))
+
+    def attach(self, obstacle: str, link: str, touches: str | Iterable[str] = (), robot: str | None = None) -> None:
+        """Fixes an obstacle to an arm's `link`, where it is while the arm is at its start.
+
+        It becomes a load: a link of the obstacle's name, which may overlap `link` and the links in `touches`.
+        """
+        touches = (touches,) if isinstance(touches, str) else tuple(touches)
+        edit = Edit("attach", (self._named(robot), obstacle, link, touches))
+        self._native = edit.applied_to(self._native)
+        self._edits.record_transfer(obstacle, edit)
+
+    def detach(self, name: str, robot: str | None = None) -> None:
+        """Turns a load into an obstacle, where it is while its arm is at its start."""
+        if robot is None:
+            carriers = [own for own in self.robots if name in self.loads(own)]
+            robot = carriers[0] if len(carriers) == 1 else None
+        edit = Edit("detach", (self._named(robot), name))
+        self._native = edit.applied_to(self._native)
+        self._edits.record_transfer(name, edit)
+
+    def set_joints(self, values: Mapping[str, float], robot: str | None = None) -> None:
+        """Moves joints of an arm that are no part of its configuration, such as fingers, with those that mimic them."""
+        if not isinstance(values, Mapping):
+            raise TypeError(f"`values` must map joints' names to numbers, not be a {type(values).__name__}")
+        robot = self._named(robot)
+        last = self._edits.entries.get(("joints", robot))
+        merged = dict(last.arguments[1]) if isinstance(last, Edit) else {}
+        merged.update({name: float(floats(value, name, ())) for name, value in values.items()})
+        self._edit(("joints", robot), "set_joints", robot, tuple(merged.items()))
 
     def set_map(self, map: AnyMap) -> None:
         """Replaces the whole map, with its costs, by any that `Scene(map=...)` takes.

@@ -52,6 +52,18 @@ fn turned(turn: vec4<f32>, point: vec3<f32>) -> vec3<f32> {
     return point + turn.w * twice + cross(turn.xyz, twice);
 }
 
+// The linear and angular velocity of `point` while it turns with the frame at `pose`. `spin` is given in that frame.
+fn turning_velocity(pose: Pose, spin: vec3<f32>, point: vec3<f32>) -> mat2x3<f32> {
+    let axis = turned(pose.turn, spin);
+    return mat2x3(cross(axis, point - pose.at), axis);
+}
+
+// The angular velocity of a ball joint in its own frame, per unit of one `part` of its four values.
+fn ball_spin(value: vec4<f32>, part: u32) -> vec3<f32> {
+    let unit = vec4<f32>(vec4(0u, 1u, 2u, 3u) == vec4(part));
+    return product(vec4(-value.xyz, value.w), unit).xyz * (2.0 / max(dot(value, value), 1e-12));
+}
+
 // `pose` expressed in the frame `origin`.
 fn relative_pose(origin: Pose, pose: Pose) -> Pose {
     let back = vec4(-origin.turn.xyz, origin.turn.w);

@@ -24,6 +24,7 @@ Each line of input is a JSON object, and gets one line back: a plan or an error.
   {}
   {"id": 7, "start": [1, 1, 0], "goal": [9, 1, 0]}
   {"add": [{"name": "crate", "shape": {"box": [1, 1], "at": [4, 7]}}], "remove": ["door"]}
+  {"joints": {"finger": 0.02}, "attach": [{"obstacle": "can", "link": "hand"}]}
   {"map": "costmap.yaml"}
   {"block": [[2.5, 3.5]], "free": [[4.5, 3.5]]}
   {"fresh": true}

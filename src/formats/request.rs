@@ -1,5 +1,6 @@
 //! A line of the replanning stream, as `docs/replanning.md` describes it.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::de::DeserializeOwned;
@@ -53,10 +54,16 @@ impl Request {
 
     /// A copy of `scene` with all of the line's edits.
     pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
-        let edits = ["map", "add", "remove", "block", "free", "costs", "fresh", "batch"];
+        let edits = ["map", "add", "remove", "attach", "detach", "joints", "block", "free", "costs", "fresh", "batch"];
         self.only(&[&["id", "robot"][..], &ENDS.map(|(key, _)| key), &edits].concat())?;
         let mut scene = scene.clone();
         self.move_ends(&mut scene)?;
+        for name in self.get::<Vec<String>>("detach", "a list of names")?.unwrap_or_default() {
+            scene.detach(&self.robot(&scene, "load")?, &name)?;
+        }
+        if let Some(values) = self.get::<BTreeMap<String, f64>>("joints", "an object of names and numbers")? {
+            scene.set_joints(&self.robot(&scene, "joint")?, &Vec::from_iter(values))?;
+        }
         if let Some(path) = self.get::<PathBuf>("map", "the name of a map's file")? {
             let map = OccupancyGrid::load_with_sources(&path, &scene.map_load_options())?.0;
             scene.set_map(map).map_err(|error| error.in_file(&path))?;
@@ -66,6 +73,10 @@ impl Request {
         }
         for object in self.get::<Vec<Value>>("add", "a list of objects with `name` and `shape`")?.unwrap_or_default() {
             scene.insert_obstacle(scene_file::obstacle_from_json(&object, scene.world.spatial)?)?;
+        }
+        let layout = "a list of objects with `obstacle` and `link`";
+        for entries in self.get::<Vec<Map<String, Value>>>("attach", layout)?.unwrap_or_default() {
+            Self(entries).attach(&self.robot(&scene, "load")?, &mut scene)?;
         }
         for (key, blocked) in [("free", false), ("block", true)] {
             if let Some(points) = self.get::<Vec<Vec<f64>>>(key, "a list of points, like [[1, 2], [3, 4]]")? {
@@ -99,17 +110,32 @@ impl Request {
         queries.map(|queries| (1usize..).zip(queries).map(scene_of).collect()).transpose()
     }
 
-    fn move_ends(&self, scene: &mut Scene) -> Result<()> {
+    /// The robot whose `what` the line changes: the one that it names, or the scene's only one.
+    fn robot(&self, scene: &Scene, what: &str) -> Result<String> {
         let names = Vec::from_iter(scene.robots());
-        let robot = match (self.get::<String>("robot", "a name")?, &names[..]) {
-            (Some(name), _) => words::index("robot", &name, names.iter().copied()).map(|_| name)?,
-            (None, [only]) => (*only).to_owned(),
-            (None, _) if ENDS.iter().all(|(key, _)| !self.0.contains_key(*key)) => return Ok(()),
+        match (self.get::<String>("robot", "a name")?, &names[..]) {
+            (Some(name), _) => words::index("robot", &name, names.iter().copied()).map(|_| name),
+            (None, [only]) => Ok((*only).to_owned()),
             (None, _) => {
-                let count = names.len();
-                return Err(Error::input(format!("there are {count} robots; `robot` says whose start or goal it is")));
+                Err(Error::input(format!("there are {} robots; `robot` says whose {what} it is", names.len())))
             }
-        };
+        }
+    }
+
+    /// Applies an entry of `attach`.
+    fn attach(&self, robot: &str, scene: &mut Scene) -> Result<()> {
+        self.only(&["obstacle", "link", "touches"])?;
+        let names = self.get::<String>("obstacle", "a name")?.zip(self.get::<String>("link", "a name")?);
+        let (obstacle, link) = names.ok_or_else(|| Error::input("an entry of `attach` needs `obstacle` and `link`"))?;
+        let touches = self.get::<Vec<String>>("touches", "a list of names")?.unwrap_or_default();
+        scene.attach(robot, &obstacle, &link, &Vec::from_iter(touches.iter().map(String::as_str)))
+    }
+
+    fn move_ends(&self, scene: &mut Scene) -> Result<()> {
+        if !self.0.contains_key("robot") && ENDS.iter().all(|(key, _)| !self.0.contains_key(*key)) {
+            return Ok(());
+        }
+        let robot = self.robot(scene, "start or goal")?;
         ENDS.into_iter().try_for_each(|(key, set)| {
             self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values))
         })

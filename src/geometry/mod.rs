@@ -38,7 +38,9 @@ pub(crate) use bitmap::{Bitmap, Cell, Dims};
 pub(crate) use convex::{Convex, Core};
 pub(crate) use grid::{Grid, Map};
 pub(crate) use mesh::Mesh;
-pub(crate) use nearest::{NearestPieces, depth_in_mesh, nearest_pieces, point_depth_in_mesh, solids_meet};
+pub(crate) use nearest::{
+    NearestPieces, depth_in_mesh, nearest_pieces, overlap_deeper_than, point_depth_in_mesh, solids_meet,
+};
 pub(crate) use node::Node;
 pub(crate) use octree::{Axis, Class, Cuboid, Octree, Place};
 pub(crate) use outline::{Approach, Outline, Vec2};

@@ -34,6 +34,23 @@ pub(crate) fn nearest_pieces<'a>(
     search.best
 }
 
+/// The depth of some overlap of two parts at their `poses` that is deeper than `depth` metres, if any is found. No motion
+/// that moves every point by at most `depth` parts them. `solids` holds each part's solid, if it has one.
+pub(crate) fn overlap_deeper_than(
+    parts: [Part; 2],
+    solids: [Option<&Solid>; 2],
+    poses: [Transform; 2],
+    spatial: bool,
+    depth: f64,
+) -> Option<f64> {
+    let mut search = NearestSearch { poses, spatial, distance: -depth, stop_below: -depth, best: None };
+    search.visit(parts);
+    let within = |outer: usize| {
+        witness_deeper_than(solids[outer]?, parts[1 - outer], &poses[outer].inv_mul(&poses[1 - outer]), depth)
+    };
+    search.best.map(|_| -search.distance).or_else(|| within(0)).or_else(|| within(1))
+}
+
 /// Whether two solids in space touch or overlap at their `poses`, or one lies inside a mesh of the other.
 pub(crate) fn solids_meet(solids: [&Solid; 2], poses: [Transform; 2]) -> bool {
     let parts = solids.map(Part::of_solid);
@@ -53,15 +70,20 @@ pub(crate) fn point_depth_in_mesh(solid: &Solid, point: &Vec3) -> Option<f64> {
 
 /// The depth of some witness of `part` that lies inside a mesh of `solid`, in whose frame the part is at `pose`.
 pub(crate) fn depth_in_mesh(solid: &Solid, part: Part, pose: &Transform) -> Option<f64> {
+    witness_deeper_than(solid, part, pose, 0.0)
+}
+
+/// Like [`depth_in_mesh`], for a witness that lies more than `least` metres deep.
+fn witness_deeper_than(solid: &Solid, part: Part, pose: &Transform, least: f64) -> Option<f64> {
     let bound = part.bound();
     let inner = Placed { convex: &bound, pose: Some(pose) };
     let outer = Placed { convex: &solid.nodes[0].bound, pose: None };
     if !solid.has_mesh || !part.has_witness() || approach(inner, outer, |gap, _| gap > 0.0).gap > 0.0 {
         None
     } else if part.is_leaf() {
-        point_depth_in_mesh(solid, &apply(pose, &bound.core.centre()))
+        point_depth_in_mesh(solid, &apply(pose, &bound.core.centre())).filter(|&depth| depth > least)
     } else {
-        part.children().into_iter().find_map(|child| depth_in_mesh(solid, child, pose))
+        part.children().into_iter().find_map(|child| witness_deeper_than(solid, child, pose, least))
     }
 }
 

@@ -9,6 +9,9 @@ pub(crate) const END_TOLERANCE: f64 = 1e-6;
 pub(crate) const ANYWHERE: f64 = 1e3;
 /// Inverse kinematics aims at most this many metres inside a region's boundary, unless it aims at the centre.
 const MAX_AIM_INSET: f64 = 0.01;
+/// Inverse kinematics aims at most this many radians inside an orientation's tolerance, unless it aims at the exact
+/// orientation.
+pub(super) const MAX_ANGULAR_INSET: f64 = 0.05;
 
 /// A point on a robot that must arrive in a region, or stay in one.
 #[derive(Clone, Debug, PartialEq)]
@@ -62,9 +65,14 @@ impl Target {
         }
     }
 
+    /// How far inside the region's boundary a point stays that uses the fraction `share` of the tolerance, in metres.
+    pub fn inset(&self, share: f64) -> f64 {
+        ((1.0 - share) * self.tolerance).min(MAX_AIM_INSET)
+    }
+
     /// The vector from `place` to the nearest point that uses no more than the fraction `share` of the tolerance.
     pub fn offset(&self, place: &Vec3, share: f64) -> Vec3 {
-        let inset = ((1.0 - share) * self.tolerance).min(MAX_AIM_INSET);
+        let inset = self.inset(share);
         let off = place - self.at;
         let nearest = match self.extent {
             Extent::Ball => off.cap_magnitude(self.tolerance - inset),
@@ -150,6 +158,13 @@ const GIMBAL_LOCK_COSINE: f64 = 1e-9;
 const MIN_DIVISOR: f64 = 1e-3;
 
 impl Orientation {
+    /// The radians about one axis that use the fraction `share` of its tolerance. None if that axis is free.
+    pub fn used_angle(&self, axis: usize, share: f64) -> Option<f64> {
+        let allowed = self.tolerance[axis];
+        let used = if share == 0.0 { 0.0 } else { (share * allowed).max(allowed - MAX_ANGULAR_INSET) };
+        (allowed < std::f64::consts::PI).then_some(used)
+    }
+
     /// The three angles that take the wanted orientation to that of `pose`, in the wanted frame.
     pub fn error(&self, pose: &Transform) -> Vec3 {
         let turn = self.rotation.inverse() * pose.rotation;

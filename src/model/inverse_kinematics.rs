@@ -1,9 +1,9 @@
-//! Inverse kinematics by damped least squares: the one solver for targets, grasps and the library's callers.
-
-use std::f64::consts::PI;
+//! Inverse kinematics by damped least squares in `f64`, for any targets and constraints at once. It also refines what
+//! the `inverse` kernel finds.
 
 use nalgebra::{DMatrix, DVector};
 
+use super::goal::MAX_ANGULAR_INSET;
 use super::{ANYWHERE, DofKind, System, Target};
 use crate::geometry::{Transform, Vec3, apply};
 
@@ -17,9 +17,6 @@ const METRES_PER_RADIAN: f64 = 0.3;
 const EXACT_TOLERANCE: f64 = 1e-9;
 /// When a solution may use part of a tolerance, it may miss that part by this fraction of the tolerance.
 pub(super) const CONVERGENCE_FRACTION: f64 = 0.05;
-/// The solver aims at most this many radians inside an orientation's tolerance, unless it aims at the exact
-/// orientation.
-const MAX_ANGULAR_INSET: f64 = 0.05;
 /// The fractions of the targets' tolerances that `reach` tries in turn.
 const TOLERANCE_FRACTIONS: [f64; 2] = [0.0, 0.25];
 
@@ -33,13 +30,6 @@ pub(crate) struct Residuals {
 impl Residuals {
     pub fn new(dofs: usize) -> Self {
         Self { dofs, errors: Vec::with_capacity(8), rows: Vec::with_capacity(8 * dofs) }
-    }
-
-    /// Projects `step` onto the null space of the gradients, so that it changes no quantity to first order.
-    pub fn project_onto_null_space(&self, step: &mut [f64]) {
-        let jacobian = DMatrix::from_row_slice(self.errors.len(), self.dofs, &self.rows);
-        let change = damped_step(&jacobian, &(&jacobian * DVector::from_column_slice(step)), 0.0);
-        step.iter_mut().zip(change.iter().flatten()).for_each(|(part, change)| *part -= change);
     }
 
     /// Adds a quantity that must change by `error`. The caller fills in its gradient, which starts at zero.
@@ -87,7 +77,7 @@ impl DampedLeastSquares<'_> {
         let error = DVector::from_vec(residuals.errors);
         let mut jacobian = DMatrix::from_row_slice(error.len(), q.len(), &residuals.rows);
         (0..q.len()).filter(|dof| !is_movable(dof)).for_each(|dof| jacobian.column_mut(dof).fill(0.0));
-        let mut change = damped_step(&jacobian, &error, ERROR_DAMPING)?;
+        let mut change = damped_step(&jacobian, &error)?;
         let is_saturated = |&dof: &usize| match self.system.dofs[dof].kind {
             DofKind::Limited { low, high } => q[dof] <= low && change[dof] < 0.0 || q[dof] >= high && change[dof] > 0.0,
             _ => false,
@@ -95,7 +85,7 @@ impl DampedLeastSquares<'_> {
         let saturated = Vec::from_iter((0..q.len()).filter(|dof| self.drops_saturated && is_saturated(dof)));
         if !saturated.is_empty() {
             saturated.into_iter().for_each(|dof| jacobian.column_mut(dof).fill(0.0));
-            change = damped_step(&jacobian, &error, ERROR_DAMPING).unwrap_or(change);
+            change = damped_step(&jacobian, &error).unwrap_or(change);
         }
         let mut moved = Vec::from_iter(q.iter().zip(&change).map(|(value, change)| value + change));
         self.system.legalise(&mut moved);
@@ -105,9 +95,14 @@ impl DampedLeastSquares<'_> {
 
     /// Moves `q` onto the first robot's `targets`, or else well within their tolerances, and says whether it meets them.
     pub fn reach(&self, q: &mut [f64], targets: &[Target]) -> bool {
+        self.reach_with(0, q, targets)
+    }
+
+    /// Like [`reach`](Self::reach), for the robot of this number.
+    pub fn reach_with(&self, robot: usize, q: &mut [f64], targets: &[Target]) -> bool {
         TOLERANCE_FRACTIONS.into_iter().any(|share| {
-            self.solve(q, |q, poses, residuals| residuals.add_targets(self.system, 0, targets, q, poses, share));
-            self.system.robots[0].target_miss(targets, &q[self.system.spans[0].clone()]).is_none()
+            self.solve(q, |q, poses, residuals| residuals.add_targets(self.system, robot, targets, q, poses, share));
+            self.system.robots[robot].target_miss(targets, &q[self.system.spans[robot].clone()]).is_none()
         })
     }
 }
@@ -144,9 +139,9 @@ impl Residuals {
             let Some(orientation) = &target.orientation else { continue };
             let error = orientation.error(&pose);
             let rates = Vec::from_iter(columns.iter().map(|[_, angular]| orientation.error_rate(&error, angular)));
-            for axis in (0..3).filter(|&axis| orientation.tolerance[axis] < PI) {
+            for axis in 0..3 {
+                let Some(used) = orientation.used_angle(axis, share) else { continue };
                 let allowed = orientation.tolerance[axis];
-                let used = if share == 0.0 { 0.0 } else { (share * allowed).max(allowed - MAX_ANGULAR_INSET) };
                 let turn = error[axis].clamp(-used, used) - error[axis];
                 is_there &= turn.abs() <= settled(allowed);
                 // Well within its tolerance, an angle is free to change.
@@ -161,7 +156,7 @@ impl Residuals {
 }
 
 /// The damped least-squares step: the smallest change that corrects `error` to first order.
-fn damped_step(jacobian: &DMatrix<f64>, error: &DVector<f64>, error_damping: f64) -> Option<DVector<f64>> {
-    let damping = DMatrix::identity(error.len(), error.len()) * (MIN_DAMPING + error_damping * error.norm_squared());
+fn damped_step(jacobian: &DMatrix<f64>, error: &DVector<f64>) -> Option<DVector<f64>> {
+    let damping = DMatrix::identity(error.len(), error.len()) * (MIN_DAMPING + ERROR_DAMPING * error.norm_squared());
     Some(jacobian.tr_mul(&(jacobian * jacobian.transpose() + damping).cholesky()?.solve(error)))
 }

@@ -7,9 +7,11 @@ mod ends;
 mod envelope;
 mod fingerprint;
 mod goal;
+mod held_joints;
 mod inverse_kinematics;
 mod kinematics;
 mod limit_sources;
+mod loads;
 mod mesh;
 mod motion_bounds;
 mod named_task;
@@ -37,6 +39,7 @@ pub(crate) use envelope::Envelope;
 pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };
+pub(crate) use held_joints::{Child, HeldJoint, HeldJoints};
 pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree, quaternion};
 pub(crate) use limit_sources::{Follower, LimitSources, Rates, Scaling};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::kinematics::{quaternion, turn_between};
 use super::limit_sources::{LimitSources, Rates};
-use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Target, Tree};
+use super::{Frame, Goal, GoalTolerance, HeldJoints, JointKind, Object, PointSpeed, Target, Tree};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose, solids_meet};
 use crate::{Error, Result};
 
@@ -118,6 +118,9 @@ pub(crate) struct RobotModel {
     pub dofs: Vec<Dof>,
     pub tree: Tree,
     pub links: Vec<Link>,
+    /// The names of the links that are loads.
+    pub loads: Vec<String>,
+    pub held: HeldJoints,
     /// Pairs of links that may overlap, beside parent and child.
     pub ignore: Vec<[usize; 2]>,
     /// Pairs of links that a file asks to have checked, even if they are parent and child. `ignore` overrules it.
@@ -205,6 +208,7 @@ impl RobotModel {
             return Err(Error::input(format!("the name `{name}` is used twice")));
         }
         self.ignore.extend(touches.iter().map(|&link| [link, self.links.len()]));
+        self.loads.push(name.into());
         let frame = self.links[parent].frame;
         self.links.push(Link { name: name.into(), parent: Some(parent), frame, solid: Some(solid) });
         Ok(())

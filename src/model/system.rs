@@ -116,9 +116,19 @@ impl<'a> System<'a> {
         self.bodies[body].robot < self.active
     }
 
+    /// Whether no joint moves a body, as none does an arm's base.
+    pub fn is_fixed(&self, body: usize) -> bool {
+        self.bodies[body].frame.joint.is_none()
+    }
+
     /// Each robot with its own slice of `q`. `q` may omit the last robots.
     pub fn split<'q>(&self, q: &'q [f64]) -> impl Iterator<Item = (&'a RobotModel, &'q [f64])> {
         self.robots.iter().zip(&self.spans).map_while(move |(robot, span)| Some((*robot, q.get(span.clone())?)))
+    }
+
+    /// Whether every value of `q` is finite and within its limits.
+    pub fn is_legal(&self, q: &[f64]) -> bool {
+        self.split(q).all(|(robot, own)| robot.illegal(own).is_none())
     }
 
     /// Appends `q` to a non-empty route, with its angles unwrapped to take the shorter arc from the route's last

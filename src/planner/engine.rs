@@ -47,6 +47,31 @@ impl Engine {
         Ok(field)
     }
 
+    /// Runs `work` with a query about `system` that makes no plan.
+    pub fn with_query<T>(
+        &mut self,
+        system: &System,
+        seed: u64,
+        deadline: Deadline,
+        work: impl FnOnce(&Query) -> Result<T>,
+    ) -> Result<T> {
+        self.cache.enter(system.world);
+        work(&Query {
+            kernels: &*self.kernels,
+            system,
+            verifier: &Verifier::new(system, deadline.clone()),
+            seed,
+            smooth: false,
+            deadline,
+            cache: &self.cache,
+            stopwatch: &Stopwatch::start(&*self.kernels),
+            report: &RefCell::default(),
+            listener: None,
+            last_route: &[],
+            rival: None,
+        })
+    }
+
     pub async fn plan(
         &mut self,
         scene: &Scene,
@@ -80,11 +105,13 @@ impl Engine {
         if let Some(count) = scene.world.filtered_points {
             query.note(format!("{count} points of clouds were dropped as the robot's own"));
         }
-        if outcome.is_ok() && scene.world.margin > 0.0 {
+        if let Ok(proven) = &outcome
+            && scene.world.margin > 0.0
+        {
             // The proof has already measured these pairs, so this is quick. It has no deadline, because a time-out here
             // would discard a solved plan.
             let verifier = &Verifier::new(&system, Deadline::NEVER);
-            ends::note_margin(&Query { verifier, ..query })?;
+            ends::note_margin(&Query { verifier, ..query }, proven.paths())?;
         }
         let mut plan = Plan {
             status: Status::Solved,

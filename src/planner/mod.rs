@@ -5,6 +5,7 @@ pub(crate) mod backend_choice;
 mod batch;
 mod capabilities;
 pub(crate) mod choice;
+mod configurations;
 mod dispatch;
 mod engine;
 mod goal_error;
@@ -21,5 +22,6 @@ mod replan;
 mod tests;
 mod unknown_cells;
 
+pub use configurations::InverseOptions;
 pub(crate) use object::MAX_GPU_LANES;
 pub use object::Planner;

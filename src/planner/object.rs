@@ -139,6 +139,12 @@ impl Planner {
         Ok(built?.0)
     }
 
+    /// Runs a job whose results the verifier confirms on the CPU, so that `auto` keeps all of it there.
+    pub(super) fn run_job<T>(&mut self, job: impl Fn(&mut Engine) -> Result<T>) -> Result<T> {
+        let backend = self.backend().0;
+        Ok(self.threads().enter(|| block_on(self.on_engine(backend, async |engine| job(engine))))?.0)
+    }
+
     /// Up to `most` planners that can run side by side on scenes like `scene`. They share this one's device, shaders and
     /// fields.
     pub(super) fn lanes(&self, backend: Backend, scene: &Scene, most: usize) -> Lanes {

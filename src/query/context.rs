@@ -70,6 +70,8 @@ impl<'a> PlanningContext<'a> {
         const BATCH: usize = 64;
         let verifier = self.query.verifier;
         let spacing = self.model.spacing;
+        // The way in to a goal inside the margin is a way out of it, reversed.
+        let is_close = is_start || !verifier.goal_allowances(end)?.is_empty();
         let mut leads: Vec<Route> = vec![vec![end.to_vec()]];
         for round in 0..rounds {
             self.query.deadline.check()?;
@@ -91,7 +93,7 @@ impl<'a> PlanningContext<'a> {
             let evaluations = self.collision.evaluate_shared(&moves, spacing).await?;
             let mut order: Vec<usize> = (0..BATCH).collect();
             order.sort_by_cached_key(|&index| OrderedFloat(-evaluations[index].clearance));
-            if is_start && self.model.header.margin > 0.0 {
+            if is_close && self.model.header.margin > 0.0 {
                 // The shortest escape keeps the least of the path inside the safety margin.
                 let free = order.partition_point(|&index| evaluations[index].clearance > 0.0);
                 let away =
@@ -102,7 +104,7 @@ impl<'a> PlanningContext<'a> {
                 let q = &moves[index * end.len()..][..end.len()];
                 let mut lead = leads[sources[index]].clone();
                 let to = self.widened(&lead[lead.len() - 1], q);
-                if verifier.is_clear_from(&lead[lead.len() - 1], &to, is_start)? {
+                if verifier.is_clear_from(&lead[lead.len() - 1], &to, is_close)? {
                     lead.push(to);
                     let clearance = evaluations[index].clearance;
                     if clearance > 0.0 {

@@ -7,9 +7,9 @@ use super::attraction::attraction;
 use super::request::Query;
 use super::stopwatch::Phase;
 use crate::base::threads;
-use crate::compute::motion::{SphereModel, SphereTrees};
+use crate::compute::motion::{BOX, PrimitiveRecord, SphereModel, SphereTrees};
 use crate::fields::{Kept, RobotKey};
-use crate::geometry::{Core, Grid, Solid, Vec3};
+use crate::geometry::{Convex, Core, Grid, Solid, Vec3};
 use crate::model::{Body, Bounds, Dof, DofKind, JointKind, StaticObstacle, System};
 use crate::verify::{ClosePair, close_neighbours};
 use crate::{Arbitration, Result};
@@ -24,6 +24,8 @@ const EXCESS_OF_CELL: f64 = 1.0 / 3.0;
 const EXCESS_OF_ROBOT: f64 = 1.0 / 200.0;
 /// Up to this many primitives are quick to put in a model.
 const FEW_PRIMITIVES: usize = 64;
+/// A primitive can exempt only so many bodies, from the first on.
+const MAX_EXEMPT_BODIES: usize = 64;
 
 /// The robots as spheres and the world as primitives and a grid: what the kernels see of a query.
 pub(crate) struct Discretization {
@@ -38,6 +40,33 @@ impl Discretization {
     /// The most by which the kernels may overestimate a penetration, in metres.
     pub fn doubt(&self) -> f32 {
         (2.0 * self.excess + if self.model.field.is_some() { self.grid.cell } else { 0.0 }) as f32
+    }
+
+    /// Whether the model is the exact geometry of `system`: arms of spheres, among boxes, cylinders and spheres.
+    pub fn is_exact(&self, system: &System) -> bool {
+        let is_exact = |own: &PrimitiveRecord| own.kind == BOX || own.size[0] == own.size[1];
+        let is_solid_ball = |piece: &Convex| piece.radius > 0.0;
+        system.are_spatial_arms()
+            && self.model.field.is_none()
+            && self.model.primitives.iter().all(is_exact)
+            && system.bodies.iter().all(|body| is_round(body) && body.solid.pieces().all(is_solid_ball))
+            && self.knows_exemptions(system)
+    }
+
+    /// About the most by which the kernels overestimate a penetration, in metres. None if they see collisions of bodies
+    /// that may overlap.
+    pub fn overestimate(&self, system: &System) -> Option<f32> {
+        // A blocked cell may reach almost twice its side beyond the obstacle, and `doubt` allows for one.
+        let cell = self.model.header.lattice_cell;
+        let spheres = if self.is_exact(system) { 0.0 } else { self.doubt() + cell };
+        self.knows_exemptions(system).then(|| spheres + self.model.rounding())
+    }
+
+    /// Whether the kernels exempt every moving body that may overlap an obstacle. A field exempts none.
+    fn knows_exemptions(&self, system: &System) -> bool {
+        let known = if self.model.field.is_some() { 0 } else { MAX_EXEMPT_BODIES };
+        let mut others = (known..system.bodies.len()).filter(|&body| !system.is_fixed(body));
+        others.all(|body| system.world.obstacles.iter().all(|obstacle| !system.may_touch(body, obstacle)))
     }
 
     /// Gives the model a potential towards `goals`, or the scene's targets. Returns true if that proves them

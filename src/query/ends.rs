@@ -3,15 +3,15 @@
 use ordered_float::OrderedFloat;
 use rand::RngExt;
 
-use super::blocked_pose;
+pub(crate) use super::alternatives::shortfall;
+use super::goal_search::GoalSearch;
 use super::outcome::Outcome;
 use super::request::{Query, Random};
-use super::targets::near_goals;
-use super::validity::{Invalid, impose_goals, why_invalid, why_no_start};
-use crate::geometry::{Vec3, apply};
-use crate::model::{DofKind, END_TOLERANCE, Goal, GoalTolerance, JointKind, RobotModel, System, Target};
+use super::validity::{impose_goals, why_no_goal, why_no_start};
+use crate::geometry::Vec3;
+use crate::model::{DofKind, END_TOLERANCE, Goal, GoalTolerance, RobotModel, System, World};
 use crate::verify::Verifier;
-use crate::{Cause, Result, Status};
+use crate::{Path, Result, Status};
 
 /// If a goal leaves some joints unspecified: how many random completions are tried, and how many valid ones are kept.
 const TRIES: usize = 256;
@@ -29,42 +29,27 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     }
     let mut combinations = 1usize;
     let mut open = false;
-    let mut targeted = false;
     for robot in &system.robots {
-        match &robot.goal {
-            Goal::Configurations(choices) => {
-                combinations = combinations.saturating_mul(choices.len());
-                open |= choices.iter().flatten().any(Option::is_none);
-            }
-            Goal::Targets(_) => {
-                targeted = true;
-                let fault =
-                    |set: &[Target]| set.iter().find_map(|target| unreachable(query, robot, target).transpose());
-                let faults = robot.target_sets().map(fault).collect::<Option<Result<Vec<_>>>>().transpose()?;
-                if let Some(invalid) = faults.into_iter().flatten().next() {
-                    return Err(invalid.at(Status::InvalidGoal));
-                }
-            }
+        if let Goal::Configurations(choices) = &robot.goal {
+            combinations = combinations.saturating_mul(choices.len());
+            open |= choices.iter().flatten().any(Option::is_none);
         }
     }
     let mut random = query.random();
-    if targeted {
-        // A straight-line motion determines its own final configuration.
-        let is_line = system.robots.iter().any(|robot| robot.line_to().is_some());
-        if is_line {
-            return Ok(Vec::new());
-        }
-        let goals = near_goals(query, &mut random)?;
-        if goals.is_empty()
-            && let Some(invalid) = blocked_pose::find(query)?
-        {
-            return Err(invalid.at(Status::InvalidGoal));
-        }
-        return Ok(goals);
+    if system.has_targets() {
+        let goals = match GoalSearch::new(query)? {
+            // A straight-line motion determines its own final configuration.
+            Ok(_) if system.robots.iter().any(|robot| robot.line_to().is_some()) => Ok(Vec::new()),
+            Ok(search) => search.first_goals(&mut random)?,
+            Err(invalid) => Err(invalid),
+        };
+        return goals.map_err(|invalid| invalid.at(Status::InvalidGoal));
     }
 
     let is_loose = system.robots.iter().any(|robot| robot.goal_tolerance != GoalTolerance::Exact);
     let mut valid = Vec::new();
+    // The goals that are inside the margin, which count only if no other is valid.
+    let mut close = Vec::new();
     let mut first_reason = None;
     let exact = if open { TRIES.max(combinations) } else { combinations }.min(MAX_TRIES);
     for attempt in 0..exact + if is_loose { TRIES } else { 0 } {
@@ -81,14 +66,19 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
         if system.world.start_contact > 0.0 && q != start {
             nudge_out_of_collision(query.verifier, &mut q)?;
         }
-        match why_invalid(query.verifier, &q, system.world.margin)? {
+        match why_no_goal(query.verifier, &q)? {
             // A goal equal to the start is accepted even if it violates the safety margin.
             Some(reason) if q != start => drop(first_reason.get_or_insert(reason)),
+            None if q != start && !query.verifier.goal_allowances(&q)?.is_empty() => close.push(q),
             _ => valid.push(q),
         }
         if valid.len() >= KEPT.max(combinations) {
             break;
         }
+    }
+    if valid.is_empty() {
+        close.truncate(KEPT.max(combinations));
+        valid = close;
     }
     if let Some(mut invalid) = first_reason.filter(|_| valid.is_empty()) {
         invalid.reason += if open || combinations > 1 { ", and no alternative is free" } else { "" };
@@ -133,17 +123,24 @@ fn perturb_goals(system: &System, share: f64, q: &mut [f64], random: &mut Random
     }
 }
 
-/// Adds a note to the plan if the start lies inside the safety margin, saying where and how deep.
-pub(crate) fn note_margin(query: &Query) -> Result<()> {
-    let system = query.system;
-    let margin = system.world.margin;
-    let allowances = query.verifier.inside_margin(&system.start())?;
-    if let Some(deepest) = allowances.iter().min_by(|a, b| a.least_gap().total_cmp(&b.least_gap())) {
-        let robot = system.robots[system.bodies[deepest.body].robot];
+/// Adds a note to the plan for each end of its `paths` that lies inside the safety margin, saying where and how deep.
+pub(crate) fn note_margin(query: &Query, paths: &[Path]) -> Result<()> {
+    let Query { system, verifier, .. } = *query;
+    let World { margin, origin, .. } = *system.world;
+    let start = system.start();
+    let last =
+        |(robot, path): (&&RobotModel, &Path)| robot.shifted(&path.waypoints[path.waypoints.len() - 1], &-origin);
+    let goal = Vec::from_iter(system.robots.iter().zip(paths).flat_map(last));
+    let at_goal = if goal == start { Vec::new() } else { verifier.goal_allowances(&goal)? };
+    for (end, q, allowances, rule) in [
+        ("start", &start, verifier.inside_margin(&start)?, "it gets no closer on its way out"),
+        ("goal", &goal, at_goal, "it is inside only on its way in"),
+    ] {
+        let Some(deepest) = allowances.iter().min_by(|a, b| a.least_gap().total_cmp(&b.least_gap())) else { continue };
+        let robot = system.bodies[deepest.body].robot;
         query.note(format!(
-            "at the start {:.3?}, `{}` is {:.3} m from {}, which is {:.3} m inside the margin of {margin} m; \
-             it gets no closer on its way out",
-            robot.shifted(&robot.start, &system.world.origin),
+            "at the {end} {:.3?}, `{}` is {:.3} m from {}, which is {:.3} m inside the margin of {margin} m; {rule}",
+            system.robots[robot].shifted(&q[system.spans[robot].clone()], &origin),
             system.body_name(deepest.body),
             deepest.least_gap(),
             deepest.other.name(system),
@@ -151,59 +148,4 @@ pub(crate) fn note_margin(query: &Query) -> Result<()> {
         ));
     }
     Ok(())
-}
-
-/// The reason why no configuration can meet a target, if a simple test finds one.
-fn unreachable(query: &Query, robot: &RobotModel, target: &Target) -> Result<Option<Invalid>> {
-    let link = &robot.links[target.link];
-    let world = query.system.world;
-    let body = format!("{}/{}", robot.name, link.name);
-    let out_of_reach = |how: String| {
-        Ok(Some(Invalid {
-            reason: format!("the target of `{body}` is {how}"),
-            cause: Cause::OutOfReach { body: body.clone() },
-        }))
-    };
-    if !target.at.iter().all(|value| value.is_finite()) {
-        return out_of_reach("not a finite point".into());
-    }
-    let short = shortfall(robot, target.link, &target.point, &target.at) - target.outer_radius();
-    if short > 0.0 {
-        return out_of_reach(format!("out of reach by at least {short:.4} m"));
-    }
-
-    // If the controlled point lies inside the link's solid, the target is infeasible when it lies deeper in an obstacle
-    // than its tolerance.
-    if world.obstacles.iter().any(|obstacle| !obstacle.may_touch.is_empty())
-        || !link.solid.as_ref().is_some_and(|solid| solid.holds(&target.point))
-    {
-        return Ok(None);
-    }
-    let point = RobotModel::mobile(&body, Vec::new(), world.spatial, 1.0, None);
-    let system = System::new(world, [&point]);
-    let verifier = Verifier::new(&system, query.deadline.clone());
-    let contact = verifier.at(&target.at.as_slice()[..system.dofs.len()], 0.0)?;
-    Ok(contact
-        .filter(|contact| -contact.gap > target.outer_radius())
-        .map(|contact| Invalid::collision(&verifier, &contact)))
-}
-
-/// A lower bound on the distance from `place` to any position of a link's point. It is negative if `place` may be
-/// reachable.
-pub(crate) fn shortfall(robot: &RobotModel, link: usize, point: &Vec3, place: &Vec3) -> f64 {
-    let frame = &robot.links[link].frame;
-    let mut centre = apply(&frame.offset, point);
-    let mut reach = 0.0;
-    for joint in robot.tree.chain(frame.joint).map(|joint| &robot.tree.joints[joint]) {
-        reach += centre.norm()
-            + match (joint.kind, robot.dofs[joint.dof].kind) {
-                (JointKind::Prismatic(_), DofKind::Limited { low, high }) => {
-                    (joint.scale * low + joint.offset).abs().max((joint.scale * high + joint.offset).abs())
-                }
-                (JointKind::Prismatic(_), _) => f64::INFINITY,
-                _ => 0.0,
-            };
-        centre = joint.origin.translation.vector;
-    }
-    (place - centre).norm() - reach
 }

@@ -1,16 +1,20 @@
 //! What every method is handed for one query, and the steps that several of them share.
 
+mod alternatives;
 mod attraction;
-mod blocked_pose;
 mod context;
 mod discretization;
 pub(crate) mod ends;
 mod forest;
+pub(crate) mod free_configurations;
 pub(crate) mod free_space;
+mod goal_search;
 pub(crate) mod hand;
 pub(crate) mod improve;
+mod inverse;
 mod outcome;
 pub(crate) mod planar;
+pub(crate) mod poses;
 mod request;
 mod stopwatch;
 pub(crate) mod targets;
@@ -25,4 +29,4 @@ pub(crate) use outcome::{Outcome, Proven, Stop, optional};
 pub(crate) use request::{Listener, Query, Random};
 pub(crate) use stopwatch::{Phase, Stopwatch};
 pub(crate) use tree_search::{ModelSlot, Strategy, TreeSearch};
-pub(crate) use validity::{Invalid, why_invalid};
+pub(crate) use validity::{Invalid, why_invalid, why_no_goal};

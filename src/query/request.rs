@@ -164,7 +164,7 @@ impl<'a> Query<'a> {
     }
 
     /// The proven straight step to the first of `goals` that it reaches without collision. A start inside the safety
-    /// margin first moves directly out of it, if it can.
+    /// margin first moves directly out of it, if it can, and a goal inside it is entered likewise.
     pub fn straight_to(&self, goals: &[Vec<f64>]) -> Result<Option<Proven>> {
         let start = self.system.start();
         let exit = if goals.contains(&start) { None } else { self.verifier.way_out_of_margin(&start)? };
@@ -172,8 +172,12 @@ impl<'a> Query<'a> {
         let from = &lead[lead.len() - 1];
         let is_out = self.verifier.inside_margin(from)?.is_empty();
         for goal in goals.iter().take(STRAIGHT_GOALS).map(|goal| self.system.unwrapped(from, goal)) {
-            if (!is_out || self.verifier.is_clear_with_early_samples(from, &goal)?)
-                && let Ok(proven) = self.prove(&[&lead[..], &[goal]].concat())?
+            let is_close = goal != lead[0] && !self.verifier.goal_allowances(&goal)?.is_empty();
+            let entry = if is_close { self.verifier.way_out_of_margin(&goal)? } else { None };
+            let tail = Vec::from_iter(entry.into_iter().chain([goal]));
+            let keeps_margin = is_out && (!is_close || tail.len() > 1);
+            if (!keeps_margin || self.verifier.is_clear_with_early_samples(from, &tail[0])?)
+                && let Ok(proven) = self.prove(&[&lead[..], &tail].concat())?
             {
                 return Ok(Some(proven));
             }

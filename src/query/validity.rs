@@ -68,6 +68,14 @@ pub(crate) fn why_invalid(verifier: &Verifier, q: &[f64], margin: f64) -> Result
     Ok(verifier.at(q, margin)?.map(|contact| Invalid::collision(verifier, &contact)))
 }
 
+/// Why the system cannot end at `q`. An arm may end inside the margin.
+pub(crate) fn why_no_goal(verifier: &Verifier, q: &[f64]) -> Result<Option<Invalid>> {
+    if let Some(invalid) = why_illegal(verifier.system, q) {
+        return Ok(Some(invalid));
+    }
+    Ok(verifier.at_goal(q)?.map(|contact| Invalid::collision(verifier, &contact)))
+}
+
 /// Like [`why_invalid`], but checks only joint limits and constraints, not collisions.
 fn why_illegal(system: &System, q: &[f64]) -> Option<Invalid> {
     system.robots.iter().zip(&system.spans).find_map(|(robot, span)| {

@@ -65,6 +65,8 @@ pub(crate) struct Allowance {
     pub(super) lift: Vec3,
     /// The distance that the lifted body must keep.
     pub(super) distance: f64,
+    /// Whether the pair is on its way in to the goal, which `arrival.rs` has proven already.
+    pub(super) is_arriving: bool,
 }
 
 impl Allowance {

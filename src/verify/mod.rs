@@ -8,7 +8,7 @@
 //! | `check.rs`, `steps.rs` | a whole plan, step by step |
 //! | `verifier.rs`, `pairs.rs`, `sweep.rs` | one straight step |
 //! | `meshes.rs`, `pinch.rs` | bodies without thickness: the faces of meshes, and points |
-//! | `margin/` | a start inside the margin or in contact |
+//! | `margin/` | a start or a goal inside the margin, and a start in contact |
 //! | `rules/`, `steering.rs` | ends, limits, constraints, tasks, grasps and cars' steering |
 //! | `curve.rs` | a trajectory's spline between its points |
 //!

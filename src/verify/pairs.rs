@@ -39,6 +39,11 @@ impl Collider {
         .filter(|solid| solid.has_mesh)
     }
 
+    /// Whether no joint moves either this collider or `body`, so that their distance never changes.
+    pub(super) fn is_fixed_with(self, system: &System, body: usize) -> bool {
+        system.is_fixed(body) && !matches!(self, Self::Body(other) if !system.is_fixed(other))
+    }
+
     pub fn name(self, system: &System) -> String {
         match self {
             Self::Body(body) => system.body_name(body),
@@ -155,7 +160,9 @@ impl Surroundings {
         let with_resting = gaps.with_resting || is_still;
         let mut add =
             |body: usize, other: Collider, part: Part<'a>, carrier, [speed, acceleration]: [f64; 2], apart: bool| {
-                let required = spare + if apart { margin } else { 0.0 };
+                // A pair that no joint moves need only not collide.
+                let is_fixed = other.is_fixed_with(system, body);
+                let required = if is_fixed { 0.0 } else { spare + if apart { margin } else { 0.0 } };
                 let roots = [root(body), part];
                 let meshes = [Collider::Body(body).mesh(system), other.mesh(system)];
                 if speed > 0.0 || with_resting {
@@ -167,7 +174,7 @@ impl Surroundings {
                         speed,
                         acceleration,
                         required,
-                        measured: apart,
+                        measured: apart && !is_fixed,
                         meshes,
                     });
                 }

@@ -32,10 +32,11 @@ impl Scene {
     /// # Errors
     /// If `q` has the wrong length, a value that is not finite, or a quaternion whose length is not 1.
     pub fn is_free(&self, q: &[f64]) -> Result<bool> {
-        self.run_query(q, is_free)
+        self.run_query(q, |verifier, q| verifier.is_free(q))
     }
 
-    /// The least distance at `q` from a robot to an obstacle, the map or another robot; infinite if there is none.
+    /// The least distance at `q` from a robot to an obstacle, the map or another robot; infinite if there is none. A
+    /// pair that no joint moves, such as an arm's base and its floor, is left out.
     ///
     /// It is negative in any collision, also of a robot with itself or the bounds, or within a closed mesh. It is
     /// then the depth of the deepest overlap of two convex pieces, so the bodies may have to part by more.
@@ -59,7 +60,7 @@ impl Scene {
     /// # Errors
     /// As for one configuration. The error gives the index of the first bad one.
     pub fn is_free_batch(&self, configurations: &[impl AsRef<[f64]>]) -> Result<Vec<bool>> {
-        self.run_query_batch(configurations, is_free)
+        self.run_query_batch(configurations, |verifier, q| verifier.is_free(q))
     }
 
     /// [`clearance`](Self::clearance) for each of `configurations`, on all cores.
@@ -86,11 +87,17 @@ impl Scene {
     fn run_query_batch<T: Send>(&self, configurations: &[impl AsRef<[f64]>], query: Query<T>) -> Result<Vec<T>> {
         let mut checked = Vec::with_capacity(configurations.len());
         for (index, q) in configurations.iter().enumerate() {
-            checked.push(self.configuration(&format!("configurations[{index}]"), q.as_ref())?);
+            checked.push(self.listed_configuration(index, q.as_ref())?);
         }
         let system = System::with_movers(&self.world, &self.robots);
         let verifier = Verifier::new(&system, Deadline::NEVER);
         threads::try_map(&checked, |q| query(&verifier, q))
+    }
+
+    /// Like [`configuration`](Self::configuration), for the one at this `index` of a list.
+    pub(crate) fn listed_configuration(&self, index: usize, values: &[f64]) -> Result<Vec<f64>> {
+        // The name is written only for an error.
+        self.configuration("", values).or_else(|_| self.configuration(&format!("configurations[{index}]"), values))
     }
 
     /// The argument `name` in the model's coordinates, followed by the moving obstacles' values.
@@ -112,11 +119,11 @@ impl Scene {
 
 type Query<T> = fn(&Verifier, &[f64]) -> Result<T>;
 
-fn is_free(verifier: &Verifier, q: &[f64]) -> Result<bool> {
-    let system = verifier.system;
-    let is_legal =
-        system.robots.iter().zip(&system.spans).all(|(robot, span)| robot.illegal(&q[span.clone()]).is_none());
-    Ok(is_legal && verifier.at(q, system.world.margin)?.is_none())
+impl Verifier<'_> {
+    /// Whether `q` is within the joint limits and the bounds, free of collisions, and keeps the margin.
+    pub fn is_free(&self, q: &[f64]) -> Result<bool> {
+        Ok(self.system.is_legal(q) && self.at(q, self.system.world.margin)?.is_none())
+    }
 }
 
 fn clearance(verifier: &Verifier, q: &[f64]) -> Result<f64> {

@@ -2,6 +2,7 @@
 
 use super::accelerators::StepFilter;
 use super::contact::{Allowance, Contact, Nearest};
+use super::margin::Arrival;
 use super::timeline::Timeline;
 use super::verifier::Verifier;
 use crate::Result;
@@ -35,15 +36,22 @@ pub(super) fn first_collision(
     nearest: &mut Nearest,
 ) -> Result<Option<Collision>> {
     let system = verifier.system;
-    let times = timeline.times();
+    let mut times = timeline.times();
     let allowances = verifier.inside_margin(&timeline.at(0.0))?;
+    let arrivals = Arrival::all(verifier, timeline, &times)?;
+    if !arrivals.is_empty() {
+        times.extend(arrivals.iter().map(|arrival| arrival.begins));
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+    }
+    let keeps_margin = allowances.is_empty() && arrivals.is_empty();
     let filter = verifier.accelerators.step_filter(system, clear_spans);
     let steps = times.partition_point(|&time| time < until).min(times.len() - 1);
     // Each run takes its start to be free, which the run before it proves. Allowances pass from step to step, so a
     // motion that has any is one run. The runs do not depend on the number of threads, and so neither does the verdict.
-    let run_length = if allowances.is_empty() && system.is_crowd() {
+    let run_length = if keeps_margin && system.is_crowd() {
         STEPS_PER_CROWD_RUN
-    } else if allowances.is_empty() && system.world.spatial {
+    } else if keeps_margin && system.world.spatial {
         steps.div_ceil(SPATIAL_RUNS).max(SHORTEST_SPATIAL_RUN)
     } else {
         steps.max(1)
@@ -53,7 +61,7 @@ pub(super) fn first_collision(
     for first_steps in [0..lead, lead..steps] {
         let run = |first: usize| {
             let times = &times[first..=steps.min(first + run_length)];
-            prove_run(verifier, timeline, &filter, times, allowances.clone(), *nearest)
+            prove_run(verifier, timeline, &filter, times, allowances.clone(), &arrivals, *nearest)
         };
         let is_brief = steps < STEPS_PER_CROWD_RUN && !verifier.has_mesh();
         for outcome in threads::unless_brief(is_brief, || threads::map(first_steps.step_by(run_length), run)) {
@@ -73,6 +81,7 @@ fn prove_run(
     filter: &StepFilter,
     times: &[f64],
     mut allowances: Vec<Allowance>,
+    arrivals: &[Arrival],
     mut nearest: Nearest,
 ) -> Result<Result<f64, Collision>> {
     let mut here = timeline.at(times[0]);
@@ -80,6 +89,9 @@ fn prove_run(
     for (span, next) in times.windows(2).zip(configurations) {
         verifier.deadline.check()?;
         let during = [span[0], span[1]];
+        for arrival in arrivals.iter().filter(|arrival| arrival.begins <= during[0]) {
+            arrival.grant(&mut allowances);
+        }
         let is_settled = allowances.is_empty() && filter.is_clear(during, [&here, &next], &nearest);
         if !is_settled && let Some(contact) = verifier.step_out(&here, &next, &mut allowances, &mut nearest)? {
             return Ok(Err(Collision { contact, during, allowances, on_arcs: verifier.system.on_arcs }));

@@ -40,6 +40,7 @@ enum Family {
 enum Outcome {
     Valid,
     LeftTheMargin,
+    EnteredTheMargin,
     Refused,
     Timed,
 }
@@ -470,6 +471,10 @@ fn run(seed: u64) -> Result<Vec<(Family, Outcome)>, String> {
     if case.world.gaps(&case.at(0.0, false)).outer.iter().any(|&gap| gap < case.world.margin - 1e-6) {
         outcomes.push(Outcome::LeftTheMargin);
     }
+    let [first, last] = [0.0, f64::MAX].map(|steps| case.world.gaps(&case.at(steps, false)).outer);
+    if first.iter().zip(last).any(|(first, last)| last < first.min(case.world.margin) - 1e-3) {
+        outcomes.push(Outcome::EnteredTheMargin);
+    }
 
     let mut options = TrajectoryOptions::default();
     (options.period, options.max_acceleration) = (0.05, Some(ACCELERATION));
@@ -499,5 +504,6 @@ fn motions_and_their_trajectories_agree_with_the_oracle() {
     }
     println!("{counts:?}");
     assert!(wrong.is_empty(), "{} disagreements:\n{}", wrong.len(), wrong.join("\n"));
-    assert!(counts.len() == 20 && counts.values().all(|&count| count > cases / 500), "{counts:?}");
+    // Each family has four outcomes, and only the two of arms may also enter the margin.
+    assert!(counts.len() == 22 && counts.values().all(|&count| count > cases / 500), "{counts:?}");
 }

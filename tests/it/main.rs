@@ -28,6 +28,7 @@ mod gltf;
 #[cfg(feature = "cli")]
 mod hints;
 #[cfg(feature = "cli")]
+mod inverse;
 mod joint_limits;
 mod keys;
 mod kinematics;
@@ -56,6 +57,7 @@ mod oracle;
 mod outputs;
 mod passages;
 mod path_costs;
+mod picking;
 mod pictures;
 mod planning;
 mod proof;

@@ -3,6 +3,9 @@
 
 use crate::oracle::{Point, add, box_distance, dot, norm, turned};
 
+/// Distances may fall short by this many metres.
+const ROUNDING: f64 = 3e-6;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Capsule {
     pub ends: [Point; 2],
@@ -138,33 +141,56 @@ impl World {
         gaps
     }
 
-    /// The least distance over a sampled motion, or the first sample at which it breaks the rules of docs/proof.md.
-    pub fn judge(&self, samples: impl Iterator<Item = Vec<Vec<f64>>>) -> Result<f64, String> {
-        const ROUNDING: f64 = 3e-6;
-        let resolution = 1.3 * (0.01 * self.margin).max(1e-4);
-        let mut least = f64::INFINITY;
-        let (mut first, mut best) = (Vec::new(), Vec::new());
-        for (number, configurations) in samples.enumerate() {
-            let Gaps { outer, own } = self.gaps(&configurations);
-            if number == 0 {
-                (first, best) = (outer.clone(), outer.clone());
-            }
-            for (pair, &gap) in outer.iter().enumerate() {
-                let required = match first[pair] < 0.0 {
-                    // The direction in which an overlap is measured stays as it was at the start.
-                    true => (best[pair] - resolution - 2.0 * self.start_contact).max(-self.start_contact),
-                    false => (best[pair] - resolution).max(first[pair]),
-                };
-                if gap < required.min(self.margin) - ROUNDING {
-                    return Err(format!("at sample {number}, pair {pair} is {gap} apart and must keep {required}"));
-                }
-                best[pair] = gap.max(best[pair]);
-                least = least.min(gap);
-            }
-            if own < -ROUNDING {
-                return Err(format!("at sample {number}, an arm is {own} inside itself"));
+    /// Whether each pair of [`Gaps::outer`] may end inside the margin: an arm's link, and an obstacle or another arm's.
+    pub fn may_arrive(&self) -> Vec<bool> {
+        let are_arms = |mechanism: &Mechanism| match mechanism {
+            Mechanism::Arm(links) => vec![true; links.len()],
+            _ => vec![false],
+        };
+        let mut pairs = Vec::new();
+        for (robot, mechanism) in self.mechanisms[..self.robots].iter().enumerate() {
+            for is_arm in are_arms(mechanism) {
+                pairs.extend(self.obstacles.iter().map(|_| is_arm));
+                pairs.extend(self.mechanisms[robot + 1..].iter().flat_map(are_arms).map(|other| is_arm && other));
             }
         }
-        Ok(least.max(0.0))
+        pairs
+    }
+
+    /// The first of a pair's `gaps` that breaks the rule for a start, and the distance that it must keep there.
+    /// `depth` is how far the pair may overlap at first.
+    fn first_breach(&self, gaps: &[f64], depth: f64) -> Option<(usize, f64)> {
+        let resolution = 1.3 * (0.01 * self.margin).max(1e-4);
+        let mut best = gaps[0];
+        gaps.iter().enumerate().find_map(|(number, &gap)| {
+            let required = match gaps[0] < 0.0 {
+                // The direction in which an overlap is measured stays as it was at the start.
+                true => (best - resolution - 2.0 * depth).max(-depth),
+                false => (best - resolution).max(gaps[0]),
+            };
+            best = best.max(gap);
+            (gap < required.min(self.margin) - ROUNDING).then_some((number, required))
+        })
+    }
+
+    /// The least distance over a sampled motion, or a sample at which it breaks the rules of docs/proof.md.
+    pub fn judge(&self, samples: impl Iterator<Item = Vec<Vec<f64>>>) -> Result<f64, String> {
+        let all = Vec::from_iter(samples.map(|configurations| self.gaps(&configurations)));
+        if let Some(number) = all.iter().position(|gaps| gaps.own < -ROUNDING) {
+            return Err(format!("at sample {number}, an arm is {} inside itself", all[number].own));
+        }
+        for (pair, may_arrive) in self.may_arrive().into_iter().enumerate() {
+            let gaps = Vec::from_iter(all.iter().map(|gaps| gaps.outer[pair]));
+            let Some((number, required)) = self.first_breach(&gaps, self.start_contact) else { continue };
+            // From there on the pair must be on its way in, which is a way out with time reversed.
+            let backwards = Vec::from_iter(gaps[number..].iter().rev().copied());
+            if !may_arrive || self.first_breach(&backwards, 0.0).is_some() {
+                return Err(format!(
+                    "at sample {number}, pair {pair} is {} apart and must keep {required}",
+                    gaps[number]
+                ));
+            }
+        }
+        Ok(all.iter().flat_map(|gaps| &gaps.outer).copied().fold(f64::INFINITY, f64::min).max(0.0))
     }
 }

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use wayfield::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Scene, Shape, Status};
+use wayfield::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Robot, Scene, Shape, Status};
 
 /// Writes past the test harness, which hides what a passing test prints.
 pub fn say(line: &str) {
@@ -60,6 +60,34 @@ pub fn scene_path(name: &str) -> PathBuf {
 /// One of the scenes in `scenes/`.
 pub fn scene(name: &str) -> Scene {
     Scene::load(scene_path(name)).unwrap()
+}
+
+/// An industrial arm of boxes, named `six`, whose base `l0` stands on z = 0. Its last link is `tool`.
+pub fn six_joint_arm() -> Robot {
+    // A link's name, its box's width, height and centre, and its joint's height, axis and limit.
+    let links = [
+        ("l0", [0.3, 0.2, 0.1], 0.0, "", 0.0),
+        ("l1", [0.14, 0.16, 0.1], 0.2, "0 0 1", 3.1),
+        ("l2", [0.1, 0.44, 0.3], 0.2, "0 1 0", 2.0),
+        ("l3", [0.08, 0.2, 0.17], 0.6, "0 1 0", 2.6),
+        ("l4", [0.06, 0.22, 0.13], 0.3, "0 0 1", 3.3),
+        ("l5", [0.04, 0.05, 0.07], 0.3, "0 1 0", 2.1),
+        ("tool", [0.05, 0.05, 0.03], 0.1, "0 0 1", 6.2),
+    ];
+    let mut urdf = String::from("<robot name='six'>");
+    for (number, (name, [width, height, centre], origin, axis, limit)) in links.into_iter().enumerate() {
+        urdf += &format!(
+            "<link name='{name}'><collision><origin xyz='0 0 {centre}'/>\
+             <geometry><box size='{width} {width} {height}'/></geometry></collision></link>"
+        );
+        if let Some(parent) = number.checked_sub(1) {
+            urdf += &format!(
+                "<joint name='j{number}' type='revolute'><parent link='l{parent}'/><child link='{name}'/>\
+                 <origin xyz='0 0 {origin}'/><axis xyz='{axis}'/><limit lower='-{limit}' upper='{limit}' velocity='2'/></joint>"
+            );
+        }
+    }
+    Robot::from_urdf_text(&(urdf + "</robot>"), None).unwrap()
 }
 
 /// A row of a Moving AI `.scen` file.

@@ -22,6 +22,7 @@ pub(super) const KERNELS: &[(&str, &str)] = files!("":
     "graft",
     "halve",
     "inflate",
+    "inverse",
     "lattice",
     "measure_capsules",
     "rasterize",

@@ -9,15 +9,10 @@
 
 use std::sync::Arc;
 
-use super::{ObstacleModel, Potentials, SphereModel, SphereTrees};
+use super::{ObstacleModel, Potentials, SphereModel};
 use crate::base::threads;
 use crate::geometry::{Class, Cuboid, Octree};
 use crate::model::{DofKind, JointKind, System};
-
-/// The bound on a distance's rounding error: this fraction of the largest coordinate, plus `FIELD_ROUNDING_CELLS` cells
-/// of the clearance field.
-const RELATIVE_ROUNDING: f32 = 4e-6;
-const FIELD_ROUNDING_CELLS: f32 = 2e-3;
 
 /// A cell to classify. Mirrored in `shaders/classify.wgsl`.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -111,10 +106,6 @@ impl Tiling {
             }
             .map(|amount| amount as f32);
         }
-        // No coordinate that the kernel meets is much larger than this.
-        let travel = model.dofs.iter().map(|dof| dof.reach * (1.0 + dof.low.abs().max(dof.high.abs())));
-        let offsets = model.joints.iter().flat_map(|joint| joint.origin.map(|row| row[3].abs()));
-        let size: f32 = travel.chain(offsets).chain(model.header.bounds).sum();
         Self {
             first: tree.centre(&Cuboid { level, ..Cuboid::default() }).map(|value| value as f32),
             sides: sides.map(|side| side as f32),
@@ -123,7 +114,7 @@ impl Tiling {
             free: 0,
             worst: worst as u32,
             max_stacked: 0.0,
-            slack: RELATIVE_ROUNDING * size + FIELD_ROUNDING_CELLS * model.header.lattice_cell,
+            slack: model.rounding(),
             count: 0,
             padding: 0,
         }
@@ -139,9 +130,7 @@ impl SphereModel {
         excess: f64,
         interior: Option<Arc<Potentials>>,
     ) -> Self {
-        let covers = threads::map(&system.bodies, |body| body.solid.filled_cover(excess));
-        let trees = SphereTrees::new(&Self::sources_with(system, obstacle_model, excess, covers.iter().cloned()));
-        let mut model = Self::with_trees(system, obstacle_model, excess, Arc::new(trees));
+        let (mut model, covers) = Self::filled(system, obstacle_model, excess, |_| excess);
         let mut all_spheres = model.spheres.to_vec();
         model.potentials = interior;
         for ((record, body), cover) in model.bodies.iter_mut().zip(&system.bodies).zip(covers) {

@@ -7,6 +7,7 @@
 mod cells;
 mod graph;
 mod growth;
+pub(super) mod inverse;
 mod lattice;
 mod merge;
 mod model;
@@ -23,6 +24,7 @@ mod trees;
 pub(crate) use cells::{CellTask, Finding, Tiling};
 pub(crate) use graph::{Candidate, GOAL, Graph, NO_MINIMUM, Root, START};
 pub(crate) use growth::{GUIDED, Grown, Growth, MAX_ROUNDS, OPEN, Round, Widening};
+pub(crate) use inverse::{Attempt, Inverse, PoseGoal};
 pub(crate) use lattice::{PointBits, block_points};
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
@@ -100,6 +102,9 @@ pub(crate) trait CollisionKernels: Sync {
     /// What can be told of each of `cells`, in a model made by [`SphereModel::for_cells`]. Unlike the
     /// other kernels' answers, these hold for the exact geometry.
     fn classify(&self, tiling: &Tiling, cells: &[CellTask]) -> Result<Vec<Finding>>;
+
+    /// Runs every attempt of some inverse kinematics. [`Inverse::attempts`] reads the result.
+    fn inverse(&self, inverse: &Inverse) -> Result<Vec<f32>>;
 
     /// Evaluates the grid of a submanifold, and gives the points of its cheapest path.
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>>;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::records::*;
 use super::{CounterRng, ObstacleModel, SphereTrees, TreeSources, WorldField};
+use crate::base::threads;
 use crate::compute::grid::GridField;
 use crate::geometry::{Grid, Sphere, Transform, Vec3, apply, unapply};
 use crate::model::{Body, DofKind, Frame, JointKind, RobotKind, System};
@@ -36,6 +37,10 @@ const SPACING_REFINEMENT: f32 = 0.8;
 const MAX_REFINEMENT: f32 = 8.0;
 /// Keeps the reach of a joint that moves nothing from being zero, in metres per unit.
 const MIN_REACH: f64 = 1e-6;
+/// The bound on a distance's rounding error: this fraction of the largest coordinate, plus `FIELD_ROUNDING_CELLS` cells
+/// of the clearance field.
+const RELATIVE_ROUNDING: f32 = 4e-6;
+const FIELD_ROUNDING_CELLS: f32 = 2e-3;
 
 /// A sweep mostly moves only some of the joints, so more joints need more sweeps. Beside a proof on meshes they cost
 /// little.
@@ -88,7 +93,7 @@ pub(crate) struct SphereModel {
     /// The red-black sweeps in a round of smoothing.
     pub sweeps: u32,
     /// The transform from the world's frame to the kernels' frame 0.
-    to_kernel: Transform,
+    pub(super) to_kernel: Transform,
 }
 
 impl SphereModel {
@@ -105,7 +110,7 @@ impl SphereModel {
     }
 
     /// What a model's trees are made from, given the cover of each body.
-    pub(super) fn sources_with(
+    fn sources_with(
         system: &System,
         obstacle_model: &ObstacleModel,
         excess: f64,
@@ -175,11 +180,32 @@ impl SphereModel {
         model
     }
 
+    /// A model whose spheres leave no hollows inside meshes, and the cover of each body. What it shows to be clear by more
+    /// than its [`rounding`](Self::rounding) is clear on the exact geometry.
+    /// `excess_of` gives the excess that is asked of a body.
+    pub fn filled(
+        system: &System,
+        obstacle_model: &ObstacleModel,
+        excess: f64,
+        excess_of: impl Fn(&Body) -> f64 + Sync,
+    ) -> (Self, Vec<Arc<[Sphere]>>) {
+        let covers = threads::map(&system.bodies, |body| body.solid.filled_cover(excess_of(body)));
+        let trees = SphereTrees::new(&Self::sources_with(system, obstacle_model, excess, covers.iter().cloned()));
+        (Self::with_trees(system, obstacle_model, excess, Arc::new(trees)), covers)
+    }
+
+    /// An upper bound on the rounding error of a distance in the kernels, in metres.
+    pub fn rounding(&self) -> f32 {
+        // No coordinate that a kernel meets is much larger than this.
+        let travel = self.dofs.iter().map(|dof| dof.reach * (1.0 + dof.low.abs().max(dof.high.abs())));
+        let offsets = self.joints.iter().flat_map(|joint| joint.origin.map(|row| row[3].abs()));
+        let size: f32 = travel.chain(offsets).chain(self.header.bounds).sum();
+        RELATIVE_ROUNDING * size + FIELD_ROUNDING_CELLS * self.header.lattice_cell
+    }
+
     /// A model in which only the system's robots meet each other.
     pub fn of_encounters(system: &System, excess: f64) -> Self {
-        let nothing =
-            ObstacleModel { frame: Transform::identity(), primitives: Vec::new(), owners: Vec::new(), field: None };
-        let mut model = Self::new(system, &nothing, excess);
+        let mut model = Self::new(system, &ObstacleModel::empty(), excess);
         model.header.bounded_axes = 0;
         model.pairs.retain(|pair| {
             system.bodies[pair.bodies[0] as usize].robot != system.bodies[pair.bodies[1] as usize].robot
@@ -359,7 +385,7 @@ fn kernel_frame(frame: &Frame) -> u32 {
 }
 
 /// The kernels' frame that carries `frame`, and where `frame` lies in it.
-fn resolve(to_kernel: &Transform, frame: &Frame) -> (u32, Transform) {
+pub(super) fn resolve(to_kernel: &Transform, frame: &Frame) -> (u32, Transform) {
     (kernel_frame(frame), if frame.joint.is_none() { to_kernel * frame.offset } else { frame.offset })
 }
 

@@ -29,6 +29,13 @@ pub(crate) struct ObstacleModel {
     pub field: Option<Arc<WorldField>>,
 }
 
+impl ObstacleModel {
+    /// A world with nothing in it.
+    pub fn empty() -> Self {
+        Self { frame: Transform::identity(), primitives: Vec::new(), owners: Vec::new(), field: None }
+    }
+}
+
 /// The record of a piece that the kernels can measure directly, seen from `frame`.
 pub(crate) fn primitive(piece: &Convex, frame: &Transform, margin: f64) -> Option<PrimitiveRecord> {
     let (kind, pose, size) = match &piece.core {

@@ -5,7 +5,9 @@ use nalgebra::Rotation3;
 use super::joint::{Joint, Kind, Mimic};
 use super::{Description, Setup};
 use crate::geometry::{Transform, Vec3, unapply};
-use crate::model::{Bounds, Dof, DofKind, Frame, JointKind, LimitSources, Link, RobotModel, Tree};
+use crate::model::{
+    Bounds, Child, Dof, DofKind, Frame, HeldJoint, HeldJoints, JointKind, LimitSources, Link, RobotModel, Tree,
+};
 use crate::{Error, Result};
 
 impl Description {
@@ -66,7 +68,25 @@ impl Description {
             }
             links.push(Link { name: link.name.clone(), parent, frame, solid: link.solid.clone() });
         }
-        Ok(RobotModel::arm(setup.name, dofs, tree, links))
+        let robot = RobotModel::arm(setup.name, dofs, tree, links);
+        let is_held =
+            |&joint: &usize| first_dofs[joint].is_none() && self.is_independent(joint) && !self.is_multi_dof(joint);
+        let held = (0..self.joints.len()).filter(is_held).map(|joint| self.held_joint_model(joint, setup));
+        let frames = robot.links.iter().map(|link| link.frame).collect();
+        Ok(RobotModel { held: HeldJoints::new(held.collect(), robot.tree.clone(), frames), ..robot })
+    }
+
+    /// An independent joint that does not move, with the links that it and its mimics carry.
+    fn held_joint_model(&self, leader: usize, setup: &Setup) -> HeldJoint {
+        let child = |(link, own): (usize, &super::Link)| {
+            let Mimic { leader: source, scale, .. } = self.source(own.joint?);
+            let Joint { kind, axis, .. } = self.joints[own.joint?];
+            let [slide, turn] = if kind == Kind::Prismatic { [scale, 0.0] } else { [0.0, scale] };
+            (source == leader).then(|| Child { link, slide: axis * slide, turn: axis * turn })
+        };
+        let Joint { name, limits, .. } = &self.joints[leader];
+        let children = self.links.iter().enumerate().filter_map(child).collect();
+        HeldJoint { name: name.clone(), limits: *limits, value: self.held(leader, setup), children }
     }
 
     /// Where a joint's value comes from: the joint that it mimics, or itself.

@@ -90,13 +90,14 @@ impl TreeQuery<'_> {
     fn step_into_empty_cell(&self, lead: &mut Route, is_start: bool) -> Result<bool> {
         let query = self.context.query;
         let from = lead[lead.len() - 1].clone();
+        let is_close = is_start || !query.verifier.goal_allowances(&from)?.is_empty();
         let is_empty = |cell: &Cuboid| self.tree.class(cell) == Class::Empty;
         if is_empty(&self.tree.leaf_at(&from)) {
             return Ok(true);
         }
         for (_, point) in nearest(&self.tree, &self.weights, &from, NEARBY_CELLS, is_empty, &query.deadline)? {
             let to = [&point[..self.tree.axes.len()], &from[self.tree.axes.len()..]].concat();
-            if query.verifier.is_clear_from(&from, &to, is_start)? {
+            if query.verifier.is_clear_from(&from, &to, is_close)? {
                 lead.push(to);
                 return Ok(true);
             }

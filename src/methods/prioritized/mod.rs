@@ -31,8 +31,8 @@ use ordered_float::OrderedFloat;
 use rand::RngExt;
 
 use crate::model::{RobotModel, System, Track};
-use crate::query::why_invalid;
 use crate::query::{Outcome, Proven, Query, Stop, optional};
+use crate::query::{why_invalid, why_no_goal};
 use crate::{Cause, Error, Result, Status};
 use agents::discs;
 pub(crate) use agents::replan::replan as replan_agents;
@@ -180,15 +180,18 @@ fn check_ends(query: &Query, goals: &[Vec<f64>]) -> Outcome<()> {
     }
     let system = System::with_movers(world, query.system.robots.iter().copied());
     let verifier = query.verifier.for_system(&system);
-    let at = |q: &Vec<f64>, time: f64, margin: f64| {
+    let at = |q: &Vec<f64>, time: f64| {
         let mut q = q.clone();
         world.movers.iter().for_each(|mover| mover.track.append_at(&mover.robot, time, &mut q));
-        why_invalid(&verifier, &q, margin)
+        q
     };
-    if let Some(invalid) = at(&query.system.start(), 0.0, 0.0)? {
+    if let Some(invalid) = why_invalid(&verifier, &at(&query.system.start(), 0.0), 0.0)? {
         return Err(invalid.at(Status::InvalidStart));
     }
-    let all = goals.iter().map(|goal| at(goal, f64::INFINITY, world.margin)).collect::<Result<Option<Vec<_>>>>()?;
+    let all = goals
+        .iter()
+        .map(|goal| why_no_goal(&verifier, &at(goal, f64::INFINITY)))
+        .collect::<Result<Option<Vec<_>>>>()?;
     let Some(mut invalid) = all.into_iter().flatten().next() else { return Ok(()) };
     invalid.reason.insert_str(0, "once everything is at rest, ");
     Err(invalid.at(Status::InvalidGoal))

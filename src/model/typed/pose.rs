@@ -94,7 +94,7 @@ impl Pose {
     }
 
     /// The transform of the argument `name`, if it is finite and suits the scene.
-    pub(super) fn checked(&self, name: &str, spatial: bool) -> Result<Transform> {
+    pub(crate) fn checked(&self, name: &str, spatial: bool) -> Result<Transform> {
         numbers::all_finite(name, self.matrix().as_flattened())?;
         if spatial {
             return Ok(self.0);

@@ -315,7 +315,8 @@ impl<'a> Driver<'a> {
             let sharpness = (turning / speed.powi(2)).min(EVASION_STEERING_SHARE * steering / speed);
             let cornering = (limits.turn_rate / speed).min(limits.lateral_acceleration / speed.powi(2));
             let stoppable = if is_countering { turn_acceleration / hardest } else { f64::INFINITY };
-            let sharpest = (EVASION_STEERING_SHARE * cornering).min(stoppable).min(limits.curvature).max(curvature.abs());
+            let sharpest =
+                (EVASION_STEERING_SHARE * cornering).min(stoppable).min(limits.curvature).max(curvature.abs());
             let next = (curvature + side * sharpness * length).clamp(-sharpest, sharpest);
             pieces.push(Piece::Drive { gear: self.speed.signum(), shape: Clothoid::new(length, [curvature, next]) });
             (speed, curvature) = (next_speed, next);

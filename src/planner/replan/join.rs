@@ -5,7 +5,7 @@ use super::line::{Line, chain};
 use super::repair::FARTHEST_END;
 use crate::Result;
 use crate::model::{Clothoid, RobotKind};
-use crate::query::{Query, ends, optional, why_invalid};
+use crate::query::{Query, ends, optional, why_invalid, why_no_goal};
 use crate::verify::{Nearest, Route};
 
 /// A start that is nearer to the path than this many metres is on it.
@@ -35,7 +35,7 @@ pub(super) fn joined(query: &Query, old: &[Vec<f64>]) -> Result<Option<Joined>> 
     robot.snap_to_goal(&mut goal);
     if why_invalid(query.verifier, &start, 0.0)?.is_some()
         || robot.goal_miss(&goal).is_some()
-        || why_invalid(query.verifier, &goal, system.world.margin)?.is_some()
+        || why_no_goal(query.verifier, &goal)?.is_some()
     {
         let Some(goals) = optional(ends::goals(query))? else { return Ok(None) };
         let nearest = goals.into_iter().map(|goal| (line.nearest(&goal).1, goal)).min_by(|a, b| a.0.total_cmp(&b.0));

@@ -28,18 +28,20 @@ const MIN_LIFT_REDUCTION: f64 = 0.25;
 const MIN_INTERVAL_FRACTION: f64 = 1e-15;
 
 impl Allowance {
-    /// The allowance of a pair at `q`, unless it keeps the margin. An overlap that the world does not allow gets no
+    /// The allowance of a pair at `q`, unless it keeps the margin. An overlap of more than `depth` metres gets no
     /// lift, so that the proof finds it.
-    pub(super) fn at(verifier: &Verifier, body: usize, other: Collider, q: &[f64]) -> Result<Option<Self>> {
+    pub(super) fn at(verifier: &Verifier, body: usize, other: Collider, q: &[f64], depth: f64) -> Result<Option<Self>> {
         let world = verifier.system.world;
         let pair = IsolatedPair::new(verifier.system, body, other);
         let q = pair.configuration(q);
-        let mut allowance = Self { body, other, lift: Vec3::zeros(), distance: 0.0 };
-        if world.start_contact > 0.0 {
-            allowance.lift = lift::find(&pair, &q, world.start_contact, &verifier.deadline)?.unwrap_or_default();
+        let mut allowance = Self { body, other, lift: Vec3::zeros(), distance: 0.0, is_arriving: false };
+        if depth > 0.0 {
+            allowance.lift = lift::find(&pair, &q, depth, &verifier.deadline)?.unwrap_or_default();
         }
         if allowance.overlaps() {
             return Ok(Some(allowance));
+        } else if other.is_fixed_with(verifier.system, body) {
+            return Ok(None);
         }
         let system = pair.system(&Vec3::zeros());
         Ok(isolated::nearest(&system, &q, world.margin - TOUCH)
@@ -56,6 +58,9 @@ impl Allowance {
 
     /// Proves the pair over a step. Gives what is left of the allowance after it, or where the pair comes too near.
     pub(super) fn follow(mut self, verifier: &Verifier, ends: [&[f64]; 2]) -> Result<Result<Option<Self>, Contact>> {
+        if self.is_arriving {
+            return Ok(Ok(Some(self)));
+        }
         let margin = verifier.system.world.margin;
         let resolution = (RESOLUTION_SHARE * margin).max(MIN_RESOLUTION);
         let leeway = if verifier.is_retiming { (1.0 + MIN_LIFT_REDUCTION) * resolution } else { 0.0 };

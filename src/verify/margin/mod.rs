@@ -1,12 +1,16 @@
 //! A start may lie inside the margin. Each pair that does gets an allowance: until it is out, it may get no
 //! closer than it has been. All other pairs keep the whole margin. On request, a pair may likewise start in contact.
+//! An arm may also end inside the margin, by the same rule with time reversed: see `arrival.rs`.
 
 mod allowance;
+mod arrival;
 mod isolated;
 mod lift;
 
+pub(super) use arrival::Arrival;
+
 use super::contact::{Allowance, Contact, Nearest};
-use super::pairs::Gaps;
+use super::pairs::{CollisionPair, Gaps};
 use super::{Collider, Verifier, meshes};
 use crate::Result;
 use crate::model::World;
@@ -19,7 +23,8 @@ const EXIT_MARGIN_FACTOR: f64 = 1.01;
 impl Verifier<'_> {
     /// The pairs that are inside the margin at `q`.
     pub fn inside_margin(&self, q: &[f64]) -> Result<Vec<Allowance>> {
-        let World { margin, start_contact, .. } = *self.system.world;
+        let system = self.system;
+        let World { margin, start_contact, .. } = *system.world;
         if margin == 0.0 && start_contact == 0.0 {
             return Ok(Vec::new());
         }
@@ -27,11 +32,16 @@ impl Verifier<'_> {
             return Ok(allowances.clone());
         }
         let mut pairs = self.pairs([q, q], Gaps { margin, ..Gaps::default() })?;
-        pairs.retain(|pair| pair.measured);
+        // A base that no joint moves keeps no margin, but may start sunk into its floor.
+        let may_be_sunk = |pair: &CollisionPair| {
+            let is_own = matches!(pair.other, Collider::Body(other) if system.bodies[other].robot == system.bodies[pair.body].robot);
+            pair.other.is_fixed_with(system, pair.body) && pair.other != Collider::Bounds && !is_own
+        };
+        pairs.retain(|pair| pair.measured || may_be_sunk(pair));
         pairs.dedup_by_key(|pair| (pair.body, pair.other));
         let mut allowances = Vec::new();
         for pair in &pairs {
-            allowances.extend(Allowance::at(self, pair.body, pair.other, q)?);
+            allowances.extend(Allowance::at(self, pair.body, pair.other, q, start_contact)?);
         }
         self.start_allowances.get_or_init(|| (q.to_vec(), allowances.clone()));
         Ok(allowances)
@@ -116,9 +126,9 @@ impl Verifier<'_> {
         Ok(None)
     }
 
-    /// Whether a step is clear. If it leaves from the start, or on the way out of it, it has the allowances of `from`.
-    pub fn is_clear_from(&self, from: &[f64], to: &[f64], is_start: bool) -> Result<bool> {
-        let mut allowances = if is_start { self.inside_margin(from)? } else { Vec::new() };
+    /// Whether a step is clear. If it `is_leaving` an end that may be inside the margin, it has the allowances of `from`.
+    pub fn is_clear_from(&self, from: &[f64], to: &[f64], is_leaving: bool) -> Result<bool> {
+        let mut allowances = if is_leaving { self.inside_margin(from)? } else { Vec::new() };
         Ok(self.step_out(from, to, &mut allowances, &mut { Nearest::IGNORED })?.is_none())
     }
 }

@@ -4,6 +4,7 @@ mod cheapest;
 mod classify;
 mod clearance;
 mod grow;
+mod inverse;
 mod lanes;
 mod loaded;
 mod measure_capsules;
@@ -21,8 +22,8 @@ use crate::base::budget::Deadline;
 use crate::base::threads;
 use crate::compute::Shareable;
 use crate::compute::motion::{
-    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Measured, MotionKernels, Nodes,
-    Sampling, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords, Widening,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Inverse, Measured, MotionKernels,
+    Nodes, Sampling, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords, Widening,
 };
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
@@ -48,6 +49,8 @@ const WIDENING: Widening = Widening {
 /// The grain sizes for `for_each_chunk`: in batches of `LANES` configurations, and in edges.
 const BATCHES_PER_THREAD: usize = 64;
 const EDGES_PER_THREAD: usize = 32;
+/// The grain size for inverse kinematics, in attempts.
+const ATTEMPTS_PER_THREAD: usize = 256;
 /// A walker with no legs and at most this many descent steps counts as short.
 const MAX_SHORT_DESCENTS: u32 = 4;
 
@@ -155,6 +158,16 @@ impl CollisionKernels for Loaded<'_> {
             findings.copy_from_slice(&probe.findings(tiling, tests)[..cells.len()]);
         })?;
         Ok(findings)
+    }
+
+    fn inverse(&self, inverse: &Inverse) -> Result<Vec<f32>> {
+        let mut output = vec![0.0; inverse.goals.len() * inverse.values_per_goal()];
+        self.counters.add_dispatches(1);
+        let grain = ATTEMPTS_PER_THREAD / inverse.seed_count();
+        self.for_each_chunk(&mut output, inverse.values_per_goal(), grain, |probe, goal, records| {
+            probe.attempt(inverse, goal, records);
+        })?;
+        Ok(output)
     }
 
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>> {

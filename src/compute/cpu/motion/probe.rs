@@ -6,10 +6,12 @@ use fearless_simd::{f32x16, prelude::*};
 
 use super::classify::classify;
 use super::clearance::{ClearanceQuery, Wanted, clearance, potential};
+use super::inverse::Problem;
 use super::lanes::{Frame, LANE_NUMBERS, LANES, Lanes, forward};
 use super::loaded::Loaded;
 use crate::base::simd::dispatch;
-use crate::compute::motion::{Finding, MAX_EXTENSION, Sampling, Tiling};
+use crate::compute::motion::inverse::CONVERGED_ERROR;
+use crate::compute::motion::{Attempt, Finding, Inverse, MAX_EXTENSION, Sampling, Tiling};
 
 /// Prevents a division by zero for an edge of no length, in metres.
 const MIN_EDGE_MOTION: f32 = 1e-9;
@@ -76,6 +78,36 @@ impl Probe<'_> {
             forward(simd, &loaded.model.joints, q, frames);
             classify(simd, loaded, tiling, frames, tests)
         })
+    }
+
+    /// Runs the attempts for the goal of this number, and writes their `records`.
+    pub fn attempt(&mut self, inverse: &Inverse, goal: usize, records: &mut [f32]) {
+        let dofs = inverse.rest.len();
+        let stride = Attempt::HEADER + dofs;
+        let mut problem = Problem::new(self.loaded.model, &inverse.goals[goal], inverse.rest);
+        for (seeds, records) in inverse.seeds.chunks(LANES * (dofs + 1)).zip(records.chunks_mut(LANES * stride)) {
+            let mut gains = Lanes::default();
+            for (lane, seed) in seeds.chunks(dofs + 1).cycle().take(LANES).enumerate() {
+                self.q.iter_mut().chain([&mut gains]).zip(seed).for_each(|(row, &value)| row.0[lane] = value);
+            }
+            self.evaluations += LANES as u64;
+            let Self { loaded, q, frames, .. } = self;
+            let errors = dispatch!(loaded.level, simd => problem.solve(simd, q, &gains, frames).to_array());
+            for (lane, record) in records.chunks_mut(stride).enumerate() {
+                record[Attempt::ERROR] = errors[lane];
+                record[Attempt::HEADER..].iter_mut().zip(&*self.q).for_each(|(value, row)| *value = row.0[lane]);
+            }
+            let has_converged = errors.map(|error| error < CONVERGED_ERROR);
+            let Some(first) = has_converged.iter().position(|&has_converged| has_converged) else { continue };
+            // Each different configuration adds to the spheres that all lanes visit.
+            for lane in (0..LANES).filter(|&lane| !has_converged[lane]) {
+                self.q.iter_mut().for_each(|row| row.0[lane] = row.0[first]);
+            }
+            let clearances = self.clearances(ClearanceQuery { range: 0.0, floor: 0.0, lanes: Wanted::All });
+            for (lane, record) in records.chunks_mut(stride).enumerate() {
+                record[Attempt::IS_CLEAR] = f32::from(has_converged[lane] && clearances[lane] >= 0.0);
+            }
+        }
     }
 
     /// The potentials of the configurations that were placed last.

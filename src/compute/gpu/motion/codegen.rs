@@ -1,4 +1,4 @@
-//! Writes a model's robots out as WGSL: forward kinematics, and a test for each body's bounding sphere and for each
+//! Writes a model's robots out as WGSL: forward kinematics, its Jacobian, and a test for each body's bounding sphere and for each
 //! pair of those. It has no loops and reads no tables. `shaders/common/clearance.wgsl` calls it.
 //!
 //! Whatever depends on where the robots stand is an anchor, which is read from a uniform. So one compiled shader serves
@@ -60,6 +60,7 @@ impl Preludes {
         let functions = [
             ("forward()", forward),
             ("pose_of(index: u32) -> Pose", choice("poses", model.joints.len() + 1)),
+            ("jacobian(carrier: u32, point: vec3<f32>) -> array<mat2x3<f32>, DOFS>", jacobian(model)),
             ("centre_of(index: u32) -> vec3<f32>", choice("centres", flat_bodies)),
             ("bodies_near_box(box: BoundingBox) -> vec2<u32>", body_bits(model, near_box)),
             ("bodies_near_surroundings(range: f32) -> vec2<u32>", body_bits(model, near_surroundings)),
@@ -136,6 +137,37 @@ fn local_pose(code: &mut Code, joint: &JointRecord, origin: Vector) -> Pose {
             Pose { turn: code.product(turn, spin), at: origin }
         }
     }
+}
+
+/// Gives the linear and angular velocity of a `point` that the frame `carrier` carries, per unit of each degree of freedom.
+fn jacobian(model: &SphereModel) -> Code {
+    let mut code = Code::default();
+    code.line("var columns: array<mat2x3<f32>, DOFS>;");
+    code.line("var next = carrier;");
+    // Parents come before their children, so one pass from the last joint visits the whole chain.
+    for (index, &JointRecord { axis, kind, parent, dof, scale, .. }) in model.joints.iter().enumerate().rev() {
+        let frame = index + 1;
+        let share = code.variable(format_args!("select(0.0f, {}, next == {frame}u)", Scalar::from(scale)));
+        code.line(format_args!("next = select(next, {parent}u, next == {frame}u);"));
+        let turning = |spin: String| format!("turning_velocity(poses[{frame}], {spin}, point)");
+        let velocities = match kind {
+            REVOLUTE => vec![turning("vec3(0.0, 0.0, 1.0)".into())],
+            PRISMATIC => {
+                let [x, y, z] = axis.map(Scalar::from);
+                vec![format!("mat2x3(turned(poses[{frame}].turn, vec3({x}, {y}, {z})), vec3(0.0))")]
+            }
+            _ => {
+                let [x, y, z, w] = [0, 1, 2, 3].map(|part| dof + part);
+                let spin = |part| turning(format!("ball_spin(vec4(q[{x}], q[{y}], q[{z}], q[{w}]), {part}u)"));
+                (0..4).map(spin).collect()
+            }
+        };
+        for (dof, velocity) in (dof..).zip(velocities) {
+            code.line(format_args!("columns[{dof}] += {velocity} * {share};"));
+        }
+    }
+    code.line("return columns;");
+    code
 }
 
 /// Picks one of the first `count` items of an `array`. Indexing by a variable would move all from registers to memory.

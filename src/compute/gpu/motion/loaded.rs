@@ -16,7 +16,7 @@ use crate::compute::gpu::device::Gpu;
 use crate::compute::gpu::requests::{Answer, Call, DeviceModel, Kernel};
 use crate::compute::grid::GridField;
 use crate::compute::motion::{
-    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, MAX_ROUNDS, Measured,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Inverse, MAX_ROUNDS, Measured,
     MotionKernels, PointBits, SAMPLE_BATCH, Sampling, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords,
     Widening,
 };
@@ -30,6 +30,8 @@ const WIDTH_PER_WALKER: usize = 32;
 /// More roots are sought once the graph's node count reaches the device's width divided by this. Each attempt costs
 /// readbacks.
 const WIDTH_PER_NODE: usize = 4;
+/// An attempt at inverse kinematics takes about as long as the tests of this many configurations.
+const SAMPLES_PER_ATTEMPT: usize = 8;
 
 /// Mirrors `Job` in `shaders/evaluate.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -45,6 +47,14 @@ struct EvaluateJob {
 struct LatticeJob {
     steps: [f32; 4],
     points: u32,
+}
+
+/// Mirrors `Job` in `shaders/inverse.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct InverseJob {
+    attempts: u32,
+    seeds: u32,
 }
 
 struct Loaded<'a> {
@@ -241,6 +251,28 @@ impl CollisionKernels for Loaded<'_> {
             findings.extend_from_slice(cast_slice(&block_on(call)?));
         }
         Ok(findings)
+    }
+
+    fn inverse(&self, inverse: &Inverse) -> Result<Vec<f32>> {
+        let seeds = inverse.seed_count();
+        // Half of a binding is left for the inputs, which `Group` counts against the same limit.
+        let fitting = self.gpu.max_words() / (2 * inverse.values_per_goal());
+        let goals_per_call = self.items_per_call(SAMPLES_PER_ATTEMPT * seeds).min(fitting).max(1);
+        let mut output = Vec::with_capacity(inverse.goals.len() * inverse.values_per_goal());
+        for goals in inverse.goals.chunks(goals_per_call) {
+            let attempts = goals.len() * seeds;
+            let job = InverseJob { attempts: attempts as u32, seeds: seeds as u32 };
+            let input = [cast_slice(inverse.rest), cast_slice(inverse.seeds), cast_slice(goals)].concat();
+            self.gpu.counters().add_evaluations(attempts as u64);
+            let call = Call {
+                output: goals.len() * inverse.values_per_goal(),
+                workgroups: attempts.div_ceil(WORKGROUP),
+                samples: SAMPLES_PER_ATTEMPT * attempts,
+                ..Call::new(&self.on_device, Kernel::Pointwise("inverse"), &job, input)
+            };
+            output.extend_from_slice(cast_slice(&block_on(self.answer(call))?.output));
+        }
+        Ok(output)
     }
 
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>> {

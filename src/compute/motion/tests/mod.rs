@@ -1,6 +1,7 @@
 //! The motion kernels against the exact geometry, and each shader against its twin.
 
 mod growth;
+mod inverse;
 
 use std::sync::Arc;
 
