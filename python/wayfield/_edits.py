@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from . import _native
 from ._geometry import Obstacle
+from ._robots import Target
 
 
 class Edit(NamedTuple):
@@ -151,4 +152,6 @@ def _links_named_by(entry: Edit | Filter | Transfer) -> list[str]:
         return [edit.arguments[2], *edit.arguments[3]]
     if edit.method == "insert_obstacle":
         return list(edit.arguments[0].may_touch or ())
-    return [target.link for target in edit.arguments[1]] if edit.method == "set_targets" else []
+    if edit.method in ("set_targets", "set_via"):
+        return [place.link for place in edit.arguments[1] if isinstance(place, Target)]
+    return []

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::{json, scene_file};
 use crate::base::words;
-use crate::{Error, OccupancyGrid, Result, Scene};
+use crate::{Error, OccupancyGrid, Result, Scene, Via};
 
 type SetEnd = fn(&mut Scene, &str, &[f64]) -> Result<()>;
 
@@ -54,7 +54,8 @@ impl Request {
 
     /// A copy of `scene` with all of the line's edits.
     pub fn applied_to(&self, scene: &Scene) -> Result<Scene> {
-        let edits = ["map", "add", "remove", "attach", "detach", "joints", "block", "free", "costs", "fresh", "batch"];
+        let edits =
+            ["via", "map", "add", "remove", "attach", "detach", "joints", "block", "free", "costs", "fresh", "batch"];
         self.only(&[&["id", "robot"][..], &ENDS.map(|(key, _)| key), &edits].concat())?;
         let mut scene = scene.clone();
         self.move_ends(&mut scene)?;
@@ -132,10 +133,13 @@ impl Request {
     }
 
     fn move_ends(&self, scene: &mut Scene) -> Result<()> {
-        if !self.0.contains_key("robot") && ENDS.iter().all(|(key, _)| !self.0.contains_key(*key)) {
+        if !["robot", "via"].into_iter().chain(ENDS.map(|(key, _)| key)).any(|key| self.0.contains_key(key)) {
             return Ok(());
         }
         let robot = self.robot(scene, "start or goal")?;
+        if let Some(vias) = self.get::<Vec<Vec<f64>>>("via", "a list of configurations, like [[1, 2], [3, 4]]")? {
+            scene.set_via(&robot, &Vec::from_iter(vias.into_iter().map(Via::from)))?;
+        }
         ENDS.into_iter().try_for_each(|(key, set)| {
             self.get::<Vec<f64>>(key, "a list of numbers")?.map_or(Ok(()), |values| set(scene, &robot, &values))
         })

@@ -6,6 +6,7 @@
 mod ball_tree;
 mod bezier;
 mod bitmap;
+mod cartesian_path;
 mod convex;
 mod cover;
 pub(crate) mod curves;
@@ -35,6 +36,7 @@ mod wrapping;
 pub(crate) use ball_tree::Balls;
 pub(crate) use bezier::Bezier;
 pub(crate) use bitmap::{Bitmap, Cell, Dims};
+pub(crate) use cartesian_path::CartesianPath;
 pub(crate) use convex::{Convex, Core};
 pub(crate) use grid::{Grid, Map};
 pub(crate) use mesh::Mesh;
@@ -82,6 +84,12 @@ pub(crate) fn single(values: &[f64]) -> Vec<f32> {
 /// `angle` wrapped to the range from -π to π.
 pub(crate) fn wrap_angle(angle: f64) -> f64 {
     angle - (angle / std::f64::consts::TAU).round() * std::f64::consts::TAU
+}
+
+/// The parts of a vector in the plane along a `heading`, and to the left of it.
+pub(crate) fn in_heading_frame(heading: f64, [x, y]: [f64; 2]) -> [f64; 2] {
+    let (sin, cos) = heading.sin_cos();
+    [x * cos + y * sin, y * cos - x * sin]
 }
 
 /// The minimum distance between two points that move at constant velocity over the same time interval. `a` and `b` hold

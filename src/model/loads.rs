@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Goal, LIMIT_ROUNDING, Measure, RobotKind, RobotModel, Scene, StaticObstacle, numbers};
+use super::{Goal, LIMIT_ROUNDING, Measure, RobotKind, RobotModel, Scene, Sequence, StaticObstacle, numbers};
 use crate::base::words;
 use crate::geometry::{Solid, Transform};
 use crate::{Error, Result};
@@ -150,9 +150,15 @@ impl Scene {
 impl RobotModel {
     /// Every index of a link in the robot's goal and in the conditions on its path.
     fn targeted_links(&mut self) -> impl Iterator<Item = &mut usize> {
-        let goal = if let Goal::Targets(targets) = &mut self.goal { Some(targets) } else { None };
-        let targets = goal.into_iter().chain(&mut self.alternatives).chain([&mut self.constraints]).flatten();
-        targets.map(|target| &mut target.link).chain(self.point_speed.as_mut().map(|speed| &mut speed.link))
+        let Sequence { via, goal_speed, .. } = &mut self.sequence;
+        let (places, speeds): (Vec<_>, Vec<_>) = via.iter_mut().map(|via| (&mut via.place, &mut via.speed)).unzip();
+        let sets = places.into_iter().chain([&mut self.goal]).filter_map(|place| match place {
+            Goal::Targets(targets) => Some(targets),
+            Goal::Configurations(_) => None,
+        });
+        let targets = sets.chain(&mut self.alternatives).chain([&mut self.constraints]).flatten();
+        let speeds = speeds.into_iter().chain([goal_speed, &mut self.point_speed]).flatten();
+        targets.map(|target| &mut target.link).chain(speeds.map(|speed| &mut speed.link))
     }
 
     fn pose_at_start(&self, link: usize) -> Result<Transform> {

@@ -32,7 +32,7 @@ impl Default for InverseOptions {
 
 impl Planner {
     /// For each of `poses`, configurations of the robot that put `link` there, to a micrometre and a microradian, and
-    /// that are [free](Scene::is_free). They come nearest the robot's start first, and any two are about 0.1 or more apart
+    /// that are [free](Scene::is_free). They come nearest the robot's start first, and any two are over 0.1 apart
     /// in joint space. A pose for which none is found has an empty list.
     ///
     /// Other robots, and the joints that do not move `link`, stay at their start.

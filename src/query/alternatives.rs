@@ -26,8 +26,8 @@ impl<'a> Alternatives<'a> {
     /// Screens the alternatives of the robot of this number.
     pub fn of(query: &Query<'a>, number: usize) -> Result<Self> {
         let robot = query.system.robots[number];
-        // A line's failure says how far the arm got, and an arm that starts on its target may stay there.
-        let tests_links = robot.line_to().is_none() && robot.alternative_met(&robot.start).is_none();
+        // A sequence's failure says how far the arm got, and an arm that starts on its target may stay there.
+        let tests_links = !robot.has_sequence() && robot.alternative_met(&robot.start).is_none();
         let fault =
             |target: &Target| match unreachable(query, robot, target)? {
                 None if tests_links => Ok(buried_link(query.system, number, target)

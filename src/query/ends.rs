@@ -38,8 +38,8 @@ pub(crate) fn goals(query: &Query) -> Outcome<Vec<Vec<f64>>> {
     let mut random = query.random();
     if system.has_targets() {
         let goals = match GoalSearch::new(query)? {
-            // A straight-line motion determines its own final configuration.
-            Ok(_) if system.robots.iter().any(|robot| robot.line_to().is_some()) => Ok(Vec::new()),
+            // Where a sequence ends depends on the steps before, so its planner finds the goals.
+            Ok(_) if system.robots.iter().any(|robot| robot.has_sequence()) => Ok(Vec::new()),
             Ok(search) => search.first_goals(&mut random)?,
             Err(invalid) => Err(invalid),
         };

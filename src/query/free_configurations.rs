@@ -67,7 +67,7 @@ pub(crate) fn are_free(
             if !is_legal[index] || screen.is_exact && evaluations[index].clearance == BLOCKED {
                 Ok(false)
             } else if is_clear(index) && are_still_bodies_apart {
-                Ok(screen.left_out.is_empty() || own_links.at(&q[..own_links.system.dofs.len()], 0.0)?.is_none())
+                Ok(screen.left_out.is_empty() || own_links.is_clear_at(&q[..own_links.system.dofs.len()], 0.0)?)
             } else {
                 verifier.is_free(q)
             }

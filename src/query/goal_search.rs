@@ -6,9 +6,9 @@
 use ordered_float::OrderedFloat;
 
 use super::alternatives::Alternatives;
-use super::inverse::{Attempts, Candidate, distance, seeds, with_kernels};
+use super::inverse::{Attempts, Candidate, distance, is_distinct, seeds, with_kernels};
 use super::request::{Query, Random};
-use super::validity::{Invalid, impose_goals, why_no_goal};
+use super::validity::{Invalid, impose_goals, is_goal, why_no_goal};
 use crate::base::threads;
 use crate::model::{ANYWHERE, DampedLeastSquares, PathConstraints, RobotKind, RobotModel, System, Target};
 use crate::verify::Verifier;
@@ -202,19 +202,22 @@ fn refine(
     let mut failed = Vec::new();
     for mut candidate in candidates {
         impose_goals(system, candidate.seed, &mut candidate.q);
-        let is_of_use = candidate.is_clear || !is_explained && refined.refusal.is_none();
-        if !is_of_use || !candidate.is_new(refined.goals.iter().map(|(q, _)| q), &failed) {
+        let goals = refined.goals.iter().map(|(q, _)| q);
+        let needs_reason = !is_explained && refined.refusal.is_none();
+        if !(candidate.is_clear || needs_reason) || !candidate.is_new(goals.clone(), &failed) {
             continue;
         }
         verifier.deadline.check()?;
         let mut q = candidate.q.clone();
-        if !solve_targets(system, &mut q, choice, share) {
+        if !solve_targets(system, &mut q, choice, share) || !is_distinct(&q, goals) {
             failed.push(candidate.q);
-        } else if let Some(invalid) = why_no_goal(verifier, &q)? {
-            refined.refusal.get_or_insert(invalid);
-            failed.push(candidate.q);
-        } else {
+        } else if is_goal(verifier, &q)? {
             refined.goals.push((system.unwrapped(&start, &q), verifier.goal_allowances(&q)?.len()));
+        } else {
+            if needs_reason {
+                refined.refusal = why_no_goal(verifier, &q)?;
+            }
+            failed.push(candidate.q);
         }
         let outside_margin = refined.goals.iter().filter(|(_, pairs)| *pairs == 0).count();
         if outside_margin == wanted || refined.goals.len() == CLOSE_GOALS_FACTOR * wanted {

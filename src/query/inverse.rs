@@ -5,15 +5,15 @@ use std::f64::consts::TAU;
 use ordered_float::OrderedFloat;
 
 use super::context::PlanningContext;
-use super::discretization::discretize;
+use super::discretization::{discretize, is_seen_exactly};
 use super::request::{Query, Random};
 use crate::Result;
 use crate::compute::Cpu;
 use crate::compute::motion::{Attempt, Inverse, MotionKernels, PoseGoal, SphereModel};
 use crate::model::{DofKind, JointKind, System};
 
-/// Fewer attempts than this run on the CPU, and leave all collisions to the verifier. That takes less time than
-/// building the sphere model or waiting for a device.
+/// Fewer attempts than this run on the CPU, and leave all collisions to the verifier unless the sphere model is exact.
+/// That takes less time than building that model or waiting for a device.
 const MIN_SCREENED_ATTEMPTS: usize = 2048;
 /// The first seed is the start, and the next lie ever farther from it. From this number on they are fully random.
 const NEAR_SEEDS: usize = 12;
@@ -36,7 +36,7 @@ pub(super) fn with_kernels<T>(
     leeway: f64,
     work: impl FnOnce(&PlanningContext) -> Result<T>,
 ) -> Result<T> {
-    if attempts < MIN_SCREENED_ATTEMPTS {
+    if attempts < MIN_SCREENED_ATTEMPTS && !is_seen_exactly(query) {
         let model = &SphereModel::of_kinematics(query.system);
         let cpu = Cpu::new();
         return work(&PlanningContext { query, model, collision: cpu.load(model, &query.deadline)? });
@@ -150,10 +150,15 @@ impl<'a> Attempts<'a> {
 
 impl Candidate {
     /// Whether it is worth refining, given the `solutions` so far and the candidates that have `failed`.
-    pub fn is_new<'q>(&self, mut solutions: impl Iterator<Item = &'q Vec<f64>>, failed: &[Vec<f64>]) -> bool {
-        solutions.all(|solution| distance(solution, &self.q) > MIN_SOLUTION_DISTANCE)
+    pub fn is_new<'q>(&self, solutions: impl Iterator<Item = &'q Vec<f64>>, failed: &[Vec<f64>]) -> bool {
+        is_distinct(&self.q, solutions)
             && failed.iter().all(|failed| distance(failed, &self.q) > MIN_CANDIDATE_DISTANCE)
     }
+}
+
+/// Whether `q` counts as another solution than each of `solutions`.
+pub(super) fn is_distinct<'q>(q: &[f64], mut solutions: impl Iterator<Item = &'q Vec<f64>>) -> bool {
+    solutions.all(|solution| distance(solution, q) > MIN_SOLUTION_DISTANCE)
 }
 
 /// The Euclidean distance in joint space.

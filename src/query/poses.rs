@@ -7,7 +7,7 @@ use ordered_float::OrderedFloat;
 
 use super::alternatives::{buried_link, shortfall};
 use super::context::PlanningContext;
-use super::inverse::{Attempts, Candidate, distance, seeds, with_kernels};
+use super::inverse::{Attempts, Candidate, distance, is_distinct, seeds, with_kernels};
 use super::request::Query;
 use crate::Result;
 use crate::base::threads;
@@ -160,6 +160,7 @@ impl Refiner<'_> {
             }
             let mut q = candidate.q.clone();
             if solver.reach_with(batch.robot, &mut q, std::slice::from_ref(&progress.target))
+                && is_distinct(&q, progress.solutions.iter())
                 && self.verifier.is_free(&[&q, &self.start[q.len()..]].concat())?
             {
                 progress.solutions.push(system.unwrapped(start, &q));

@@ -76,6 +76,12 @@ pub(crate) fn why_no_goal(verifier: &Verifier, q: &[f64]) -> Result<Option<Inval
     Ok(verifier.at_goal(q)?.map(|contact| Invalid::collision(verifier, &contact)))
 }
 
+/// Whether [`why_no_goal`] finds nothing, without the work of measuring a collision.
+pub(super) fn is_goal(verifier: &Verifier, q: &[f64]) -> Result<bool> {
+    let keeps_margin = || Ok(verifier.system.world.margin == 0.0 || verifier.at_goal(q)?.is_none());
+    if why_illegal(verifier.system, q).is_none() && verifier.is_clear_at(q, 0.0)? { keeps_margin() } else { Ok(false) }
+}
+
 /// Like [`why_invalid`], but checks only joint limits and constraints, not collisions.
 fn why_illegal(system: &System, q: &[f64]) -> Option<Invalid> {
     system.robots.iter().zip(&system.spans).find_map(|(robot, span)| {

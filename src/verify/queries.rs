@@ -122,7 +122,7 @@ type Query<T> = fn(&Verifier, &[f64]) -> Result<T>;
 impl Verifier<'_> {
     /// Whether `q` is within the joint limits and the bounds, free of collisions, and keeps the margin.
     pub fn is_free(&self, q: &[f64]) -> Result<bool> {
-        Ok(self.system.is_legal(q) && self.at(q, self.system.world.margin)?.is_none())
+        Ok(self.system.is_legal(q) && self.is_clear_at(q, self.system.world.margin)?)
     }
 }
 

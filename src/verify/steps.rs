@@ -89,9 +89,7 @@ fn prove_run(
     for (span, next) in times.windows(2).zip(configurations) {
         verifier.deadline.check()?;
         let during = [span[0], span[1]];
-        for arrival in arrivals.iter().filter(|arrival| arrival.begins <= during[0]) {
-            arrival.grant(&mut allowances);
-        }
+        Arrival::update(arrivals, during[0], &mut allowances);
         let is_settled = allowances.is_empty() && filter.is_clear(during, [&here, &next], &nearest);
         if !is_settled && let Some(contact) = verifier.step_out(&here, &next, &mut allowances, &mut nearest)? {
             return Ok(Err(Collision { contact, during, allowances, on_arcs: verifier.system.on_arcs }));

@@ -156,22 +156,46 @@ impl<'a> Verifier<'a> {
 
     /// What the system collides with, or is within `margin` of, when it stands at `q`.
     pub fn at(&self, q: &[f64], margin: f64) -> Result<Option<Contact>> {
-        self.deadline.check()?;
-        let contact = match self.outside(q) {
-            None => self.step(q, q, margin, &mut { Nearest::IGNORED })?,
-            outside => outside,
-        };
-        match contact {
+        match self.piece_contact(q, margin)? {
             Some(contact) => Ok(Some(Contact { gap: contact.gap.min(self.gap_of(&contact, q)?), ..contact })),
-            None if self.has_mesh() => Ok(meshes::contained(self.system, &self.pairs([q, q], Gaps::default())?, q)),
-            None => Ok(None),
+            None => self.contained(q),
         }
+    }
+
+    /// Whether [`at`](Self::at) finds no contact. This spares the measurement of a contact's depth.
+    pub fn is_clear_at(&self, q: &[f64], margin: f64) -> Result<bool> {
+        Ok(self.piece_contact(q, margin)?.is_none() && self.contained(q)?.is_none())
+    }
+
+    /// The first contact at `q` that is found with the bounds or between two pieces.
+    fn piece_contact(&self, q: &[f64], margin: f64) -> Result<Option<Contact>> {
+        self.deadline.check()?;
+        match self.outside(q) {
+            None => self.step(q, q, margin, &mut { Nearest::IGNORED }),
+            outside => Ok(outside),
+        }
+    }
+
+    /// A body that lies wholly inside a mesh at `q`, or that encloses something.
+    fn contained(&self, q: &[f64]) -> Result<Option<Contact>> {
+        if !self.has_mesh() {
+            return Ok(None);
+        }
+        Ok(meshes::contained(self.system, &self.pairs([q, q], Gaps::default())?, q))
     }
 
     /// The least signed distance at `q`, in metres and capped at `range`, over the pairs to which the safety margin
     /// applies. It is negative in a collision.
     pub fn clearance(&self, q: &[f64], range: f64) -> Result<f64> {
         self.least_gap(q, Nearest { distance: range, certainty: 1.0 }, |pair| pair.measured)
+    }
+
+    /// Like [`clearance`](Self::clearance), over the pairs of the robot of this number.
+    pub(super) fn clearance_of(&self, robot: usize, q: &[f64], range: f64) -> Result<f64> {
+        let is_own = |body: usize| self.system.bodies[body].robot == robot;
+        self.least_gap(q, Nearest { distance: range, certainty: 1.0 }, |pair| {
+            pair.measured && (is_own(pair.body) || matches!(pair.other, Collider::Body(other) if is_own(other)))
+        })
     }
 
     /// Lowers `nearest.distance` to the clearance at `q`, if that is smaller. A collision counts as a clearance of 0.

@@ -72,7 +72,7 @@ fn nearly_every_pose_of_a_free_configuration_gets_a_free_solution_and_no_distant
     for (cell, link) in pandas.chain([(six_joint_cell().margin(0.02), "tool")]) {
         let scene = cell.build().unwrap();
         let (_, mut poses) = reachable(&scene, link, COUNT);
-        poses.extend([Pose::xyz(1.45, 0.0, 0.4), Pose::xyz(1e30, 0.0, 0.0), Pose::xyz(0.5, 0.0, -0.1)]);
+        poses.extend([Pose::xyz(1.45, 0.0, 0.4), Pose::xyz(1e14, 0.0, 0.0), Pose::xyz(0.5, 0.0, -0.1)]);
         for mut planner in planners() {
             let solutions = planner.inverse(&scene, &poses, link, &InverseOptions::default()).unwrap();
             assert!(solutions[COUNT..].iter().all(Vec::is_empty));
@@ -96,7 +96,7 @@ fn solutions_are_distinct_and_come_nearest_the_start_first() {
     for (index, own) in all.iter().enumerate() {
         own.iter().for_each(|q| assert_solves(&scene, "tool", poses[index], q));
         assert!(own.is_sorted_by_key(|q| distance(&start, q)));
-        assert!((0..own.len()).all(|a| (0..a).all(|b| distance(&own[a], &own[b]) > 0.05)));
+        assert!((0..own.len()).all(|a| (0..a).all(|b| distance(&own[a], &own[b]) > 0.1)));
         recovered += usize::from(own.iter().any(|q| distance(q, &origins[index]) < 0.1));
         agreeing += usize::from(distance(&start, &nearest[index][0]) <= distance(&start, &own[0]) + 1e-3);
     }

@@ -142,6 +142,23 @@ fn a_goal_inside_the_margin_is_reached_and_timed() {
     assert_mentions(refused(cell([table], [buried]).margin(MARGIN)).reason.unwrap(), &["overlaps", "table"]);
 }
 
+#[test]
+fn an_approach_and_a_stop_may_end_inside_the_margin() {
+    let table = cuboid("table", [0.4, 1.2, 0.3], [0.7, 0.0, 0.15]);
+    let at = |y: f64| Target::pose("tool", down([0.7, y, 0.305 + TOOL_LENGTH], 0.0));
+    let approach = |y: f64| at(y).approach([0.0, 0.0, -0.06]);
+    let scene = |via: Target| {
+        let arm = six_joint_arm().start(START).via(via).target(approach(0.3));
+        SceneBuilder::new().margin(0.02).obstacle(table.clone()).robot(arm).build().unwrap()
+    };
+    for via in [at(-0.3), approach(-0.3)] {
+        let stopping = scene(via.clone().stop(true));
+        let plan = solve(&mut cpu(), &stopping, &options(Method::Auto, 0));
+        Trajectory::new(&stopping, &plan, &TrajectoryOptions::default()).unwrap();
+        assert_mentions(check_both_ways(&scene(via), &plan).fault.unwrap(), &["table", "must keep"]);
+    }
+}
+
 /// An arm of two slides carries a disc over a floor at y = 0, so its configuration is its place and its height.
 #[test]
 fn an_arm_may_be_inside_the_margin_only_on_its_way_out_and_on_its_way_in() {

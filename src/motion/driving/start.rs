@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use super::limits::DriveLimits;
 use crate::Result;
+use crate::geometry::in_heading_frame;
 use crate::model::{RobotModel, System};
 use crate::motion::grace::{self, MAX_EXCESS};
 use crate::motion::options::TrajectoryOptions;
@@ -28,8 +29,7 @@ const MAX_BRAKING_TURN: f64 = 0.2;
 
 /// The parts of a vector in the plane along the robot's heading at the start, and to the left of it.
 fn along_and_across(robot: &RobotModel, vector: &[f64]) -> [f64; 2] {
-    let (sin, cos) = robot.start[2].sin_cos();
-    [vector[0] * cos + vector[1] * sin, vector[1] * cos - vector[0] * sin]
+    in_heading_frame(robot.start[2], [vector[0], vector[1]])
 }
 
 /// The speed along its heading and the turn rate that a car or a differential drive has at the start, without the errors
@@ -191,7 +191,7 @@ pub(super) fn braking_detour(system: &System, options: &TrajectoryOptions) -> Op
         turning_round.iter().for_each(|&heading| q[heading] += PI);
         detour.push(q);
     }
-    Some(detour.into_iter().map(|q| Waypoint { q, pace: 1.0, arrival: 0.0, departure: 0.0, pause: 0.0 }).collect())
+    Some(detour.into_iter().map(|q| Waypoint::passed(q, 1.0, 0.0)).collect())
 }
 
 /// The robot's configuration after it has kept its start velocity for a `time`. A drive keeps it along its heading.

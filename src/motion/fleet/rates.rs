@@ -3,6 +3,7 @@
 //! A car or a differential drive has its speed along its heading in place of the rate of x, and 0 in place of that of y.
 //! Its lateral acceleration and its steering rate can only fall when it is slowed.
 
+use crate::geometry::in_heading_frame;
 use crate::model::System;
 use crate::motion::point::TrajectoryPoint;
 
@@ -29,8 +30,8 @@ fn drives<'a>(system: &'a System) -> impl Iterator<Item = usize> + 'a {
 fn along_headings(system: &System, q: &[f64], rates: &[f64]) -> Vec<f64> {
     let mut rates = rates.to_vec();
     for x in drives(system) {
-        let (sin, cos) = q[x + 2].sin_cos();
-        (rates[x], rates[x + 1]) = (rates[x] * cos + rates[x + 1] * sin, 0.0);
+        let [along, _] = in_heading_frame(q[x + 2], [rates[x], rates[x + 1]]);
+        (rates[x], rates[x + 1]) = (along, 0.0);
     }
     rates
 }
@@ -69,13 +70,7 @@ impl Rates {
         let duration = to.time - from.time;
         let share = (elapsed / duration).clamp(0.0, 1.0);
         let ramps = self.after(point);
-        // The cubic Hermite curve, in a form that keeps a value at rest exactly.
-        let position = |dof: usize| {
-            let tangents = from.velocities[dof] * (1.0 - share) - to.velocities[dof] * share;
-            let chord = to.positions[dof] - from.positions[dof];
-            from.positions[dof] + share * (chord * share * (3.0 - 2.0 * share) + duration * (1.0 - share) * tangents)
-        };
-        let mut state = TrajectoryPoint::at_rest(0.0, (0..ramps.len()).map(position).collect());
+        let mut state = TrajectoryPoint::at_rest(0.0, from.curve_to(to).at(share));
         for (dof, Ramp { velocities, accelerations: [first, last] }) in ramps.iter().enumerate() {
             let acceleration = first + share * (last - first);
             let velocity = velocities[0] + share * duration * first.midpoint(acceleration);

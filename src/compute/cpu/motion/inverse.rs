@@ -130,7 +130,9 @@ impl<'a> Problem<'a> {
     #[inline(always)]
     fn jacobian<S: Simd>(&mut self, simd: S, q: &[Lanes], frames: &[Frame], point: &Point<S>) {
         let zero = f32x16::splat(simd, 0.0);
-        self.columns.fill(Default::default());
+        for lanes in self.columns.as_flattened_mut() {
+            zero.store_array(&mut lanes.0);
+        }
         let mut number = self.goal.frame as usize;
         while number > 0 {
             let joint = &self.model.joints[number - 1];

@@ -7,7 +7,7 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::super::roadmap::Steering;
 use crate::model::{Car, DofKind, System, Track};
-use crate::search::{Place, Polyline};
+use crate::search::{Line, Place};
 use crate::verify::duration;
 use crate::verify::steering::{LONGEST_STEP, along_and_across};
 
@@ -21,10 +21,6 @@ const ON_TRACK: f64 = 1e-9;
 const ARRIVED: f64 = 0.02;
 /// A first step of less than this many metres is merged with the second, if the track must be bent anyway.
 const SHORTEST_FIRST_STEP: f64 = 1e-3;
-/// A waypoint is a corner if the way through it is this many times as long as that between its neighbours. It stays in
-/// place if it is so many times as far away as the robot is from its track.
-const CORNER_DETOUR: f64 = 1.002;
-const CORNER_DISTANCE_PER_ERROR: f64 = 5.0;
 /// Bending may change the length of a stretch by this fraction.
 const MAX_ELONGATION: f64 = 0.25;
 /// Newton's method takes at most this many iterations to close a stretch to within so many metres and radians.
@@ -40,13 +36,13 @@ pub(super) fn rest_of(system: &System, track: &Track, place: Place, steer: &Stee
         return None;
     }
     let mut rest = cut(system, track, place);
-    let line = Polyline::new(system, &rest);
+    let line = Line::of_track(system, &rest);
     let (error, marks) = (line.distance(&rest.waypoints[0], &robot.start), line.marks);
     let mut joined = if error <= ON_TRACK {
         rest.waypoints[0].clone_from(&robot.start);
         return Some(rest);
-    } else if marks[marks.len() - 1] < ARRIVED && robot.goal_miss(&robot.start).is_none() {
-        Track { times: vec![place.time], waypoints: vec![robot.start.clone()] }
+    } else if let Some(staying) = if_arrived(system, &rest) {
+        staying
     } else {
         if marks.len() > 2 && marks[1] > 0.0 && marks[1] < SHORTEST_FIRST_STEP {
             rest.times.remove(1);
@@ -62,6 +58,13 @@ pub(super) fn rest_of(system: &System, track: &Track, place: Place, steer: &Stee
     };
     joined.waypoints.iter_mut().for_each(|q| *q = robot.rounded(q, &system.world.origin));
     Some(joined)
+}
+
+/// The track on which the robot stays where it is, if it meets its goal and next to nothing is left of the `rest`.
+pub(super) fn if_arrived(system: &System, rest: &Track) -> Option<Track> {
+    let robot = system.robots[0];
+    let has_arrived = robot.goal_miss(&robot.start).is_none() && Line::of_track(system, rest).length() < ARRIVED;
+    has_arrived.then(|| Track { times: vec![rest.times[0]], waypoints: vec![robot.start.clone()] })
 }
 
 /// The track from a place on, with its angles turned by whole turns to lie near those of the robot's start.
@@ -96,17 +99,11 @@ fn split(system: &System, track: &mut Track, step: usize, share: f64) {
 /// For a robot that can move in any direction: each waypoint of the stretch is moved by a part of the error.
 fn blended(system: &System, mut track: Track) -> Track {
     let start = &system.robots[0].start;
-    let line = Polyline::new(system, &track);
-    let (waypoints, nearest_corner) =
-        (&track.waypoints, CORNER_DISTANCE_PER_ERROR * line.distance(&track.waypoints[0], start));
-    let is_corner = |at: usize| {
-        let straight = line.distance(&waypoints[at - 1], &waypoints[at + 1]);
-        line.marks[at] > nearest_corner && line.marks[at + 1] - line.marks[at - 1] > CORNER_DETOUR * straight
-    };
+    let line = Line::of_track(system, &track);
     // The stretch ends at a waypoint if there is one at about its length, so that waypoints do not multiply. It ends
     // sooner at a corner, which would otherwise move inwards with a robot that rounds it.
-    let end = line.marks.partition_point(|&mark| mark < STRETCH / 2.0).min(waypoints.len() - 1);
-    let (end, mut marks) = ((1..end).find(|&at| is_corner(at)).unwrap_or(end), line.marks.clone());
+    let end = line.marks.partition_point(|&mark| mark < STRETCH / 2.0).min(line.marks.len() - 1);
+    let (end, mut marks) = ((1..end).find(|&at| line.is_corner(at)).unwrap_or(end), line.marks.clone());
     if marks[end] > 2.0 * STRETCH {
         split(system, &mut track, end - 1, (STRETCH - marks[end - 1]) / (marks[end] - marks[end - 1]));
         marks[end] = STRETCH;
