@@ -152,7 +152,7 @@ fn an_approach_and_a_stop_may_end_inside_the_margin() {
         SceneBuilder::new().margin(0.02).obstacle(table.clone()).robot(arm).build().unwrap()
     };
     for via in [at(-0.3), approach(-0.3)] {
-        let stopping = scene(via.clone().stop(true));
+        let stopping = scene(via.clone().stop());
         let plan = solve(&mut cpu(), &stopping, &options(Method::Auto, 0));
         Trajectory::new(&stopping, &plan, &TrajectoryOptions::default()).unwrap();
         assert_mentions(check_both_ways(&scene(via), &plan).fault.unwrap(), &["table", "must keep"]);
