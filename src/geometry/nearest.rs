@@ -43,12 +43,15 @@ pub(crate) fn overlap_deeper_than(
     spatial: bool,
     depth: f64,
 ) -> Option<f64> {
-    let mut search = NearestSearch { poses, spatial, distance: -depth, stop_below: -depth, best: None };
-    search.visit(parts);
+    let of_pieces = || {
+        let mut search = NearestSearch { poses, spatial, distance: -depth, stop_below: -depth, best: None };
+        search.visit(parts);
+        search.best.map(|_| -search.distance)
+    };
     let within = |outer: usize| {
         witness_deeper_than(solids[outer]?, parts[1 - outer], &poses[outer].inv_mul(&poses[1 - outer]), depth)
     };
-    search.best.map(|_| -search.distance).or_else(|| within(0)).or_else(|| within(1))
+    within(0).or_else(|| within(1)).or_else(of_pieces)
 }
 
 /// Whether two solids in space touch or overlap at their `poses`, or one lies inside a mesh of the other.

@@ -1,7 +1,7 @@
 //! Assembly trees (Faverjon and Tournassoud 1988, section 2.1): a solid is a union of convex
 //! pieces, and each node of a binary tree holds a primitive that encloses all pieces below it.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use nalgebra::{Matrix3, Rotation3};
 
@@ -20,6 +20,9 @@ const COVARIANCE_SAMPLES: usize = 32;
 const COVARIANCE_SQUARINGS: u32 = 4;
 /// A vector shorter than this has no direction.
 const NEAR_ZERO: f64 = 1e-30;
+/// The centres of inscribed balls are chosen from a lattice with this many points along each side of the bounding cube.
+const INSCRIBED_LATTICE: usize = 9;
+const MAX_INSCRIBED_BALLS: usize = 16;
 
 /// The exact geometry of a link or an obstacle.
 #[derive(Debug)]
@@ -33,6 +36,7 @@ pub(crate) struct Solid {
     spatial: bool,
     cover: CoverCache,
     filled_cover: CoverCache,
+    inscribed: OnceLock<Option<Box<Self>>>,
 }
 
 /// A cache of the covering spheres that were last built, and their excess.
@@ -64,6 +68,7 @@ impl Solid {
             spatial,
             cover: CoverCache::default(),
             filled_cover: CoverCache::default(),
+            inscribed: OnceLock::new(),
         }
     }
 
@@ -92,6 +97,33 @@ impl Solid {
         } else {
             cover
         }
+    }
+
+    /// A few large balls that lie inside the solid's meshes, if any are found. Whatever they overlap, the solid does too,
+    /// and they are far quicker to test.
+    pub fn inscribed(&self) -> Option<&Self> {
+        let build = || {
+            let Node { centre, radius, .. } = self.nodes[0];
+            let point = |index: usize| {
+                let at =
+                    Vec3::from_fn(|axis, _| (index / INSCRIBED_LATTICE.pow(axis as u32) % INSCRIBED_LATTICE) as f64);
+                centre + (at.add_scalar(0.5) * 2.0 / INSCRIBED_LATTICE as f64).add_scalar(-1.0) * radius
+            };
+            let inside = (0..INSCRIBED_LATTICE.pow(3)).map(point).filter(|point| self.mesh_encloses(point));
+            let mut balls = Vec::from_iter(inside.map(|point| (point, self.distance_to_faces(&point))));
+            balls.sort_by(|a, b| b.1.total_cmp(&a.1));
+            let mut chosen: Vec<(Vec3, f64)> = Vec::new();
+            for (point, radius) in balls {
+                let is_covered = chosen.iter().any(|(other, radius)| (point - other).norm() < *radius);
+                if chosen.len() < MAX_INSCRIBED_BALLS && radius > ON_SURFACE && !is_covered {
+                    chosen.push((point, radius));
+                }
+            }
+            let ball =
+                |&(centre, radius): &(Vec3, f64)| PlacedForm { form: Form::Ball { radius }, pose: centre.into() };
+            (!chosen.is_empty()).then(|| Box::new(Self::new(chosen.iter().map(ball).collect(), self.spatial)))
+        };
+        self.inscribed.get_or_init(|| if self.has_mesh { build() } else { None }).as_deref()
     }
 
     /// Whether `point` lies in one of the pieces, or within a closed mesh.

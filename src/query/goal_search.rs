@@ -6,7 +6,7 @@
 use ordered_float::OrderedFloat;
 
 use super::alternatives::Alternatives;
-use super::inverse::{Attempts, Candidate, distance, is_distinct, seeds, with_kernels};
+use super::inverse::{Attempts, Candidate, Prefilter, distance, is_distinct, seeds, with_kernels};
 use super::request::{Query, Random};
 use super::validity::{Invalid, impose_goals, is_goal, why_no_goal};
 use crate::base::threads;
@@ -43,8 +43,8 @@ pub(super) struct GoalSearch<'a> {
     leader: usize,
     alternatives: Alternatives<'a>,
     choices: Vec<Choice<'a>>,
-    /// For each choice, why the first solution that was refused is no goal.
-    refusals: Vec<Option<Invalid>>,
+    /// For each choice, the first solution that was refused.
+    refusals: Vec<Option<Vec<f64>>>,
 }
 
 /// What the candidates of one choice gave.
@@ -52,7 +52,8 @@ pub(super) struct GoalSearch<'a> {
 struct Refined {
     /// Each goal, and the number of its pairs that are inside the margin.
     goals: Vec<(Vec<f64>, usize)>,
-    refusal: Option<Invalid>,
+    /// The first solution that is no goal.
+    refusal: Option<Vec<f64>>,
 }
 
 impl<'a> GoalSearch<'a> {
@@ -98,9 +99,21 @@ impl<'a> GoalSearch<'a> {
         if !goals.is_empty() {
             return Ok(Ok(goals));
         }
-        let robot = self.query.system.robots[self.leader];
+        let Query { system, verifier, .. } = *self.query;
+        let robot = system.robots[self.leader];
+        let mut measured: Vec<Invalid> = Vec::new();
+        // The depth of a collision is slow to measure, and the summary gives only the first of each pair of bodies.
+        let mut explain = |q: Vec<f64>| -> Result<Option<Invalid>> {
+            let cause = verifier.unmeasured_at(&q, 0.0)?.map(|contact| Invalid::collision(verifier, &contact).cause);
+            if let Some(known) = measured.iter().find(|known| Some(&known.cause) == cause.as_ref()) {
+                return Ok(Some(known.clone()));
+            }
+            let invalid = why_no_goal(verifier, &q)?;
+            measured.extend(invalid.clone());
+            Ok(invalid)
+        };
         for (&(number, set), refusal) in self.alternatives.open.iter().zip(self.refusals) {
-            let invalid = match refusal {
+            let invalid = match refusal.map_or(Ok(None), &mut explain)? {
                 Some(Invalid { cause, reason }) => {
                     Invalid { cause, reason: format!("{reason}, and no other solution that was found is free") }
                 }
@@ -145,7 +158,7 @@ impl<'a> GoalSearch<'a> {
         let Query { system, verifier, .. } = *self.query;
         let Self { leader, choices, refusals, .. } = self;
         let wanted = MAX_GOALS.div_ceil(choices.len().max(1)).max(MIN_GOALS_PER_CHOICE);
-        let mut goals = with_kernels(self.query, count * choices.len(), system.world.margin, |context| {
+        let mut goals = with_kernels(self.query, count * choices.len(), system.world.margin, |context, prefilter| {
             let mut close = Vec::new();
             for &share in fractions {
                 let goal_of =
@@ -154,8 +167,8 @@ impl<'a> GoalSearch<'a> {
                 let seeds = seeds(context, 0..count, random, |number, q| impose_goals(system, number, q));
                 let attempts = Attempts::run(context, &pose_goals, &seeds)?;
                 let refine_choice = |(number, choice): (usize, &Choice)| {
-                    let is_explained = refusals[number].is_some();
-                    refine(verifier, attempts.candidates(number), choice, share, wanted, is_explained)
+                    let has_refusal = refusals[number].is_some();
+                    refine(verifier, prefilter, attempts.candidates(number), choice, share, wanted, has_refusal)
                 };
                 let refine_all = || threads::try_map(choices.iter().enumerate(), refine_choice);
                 let mut found = Vec::new();
@@ -187,14 +200,15 @@ fn tightest(targets: &[Target]) -> &Target {
 }
 
 /// Up to `wanted` goals from the first `candidates`, which all have the fewest pairs inside the margin. A candidate that
-/// the kernel found to collide is tested only to learn why, unless that `is_explained` already.
+/// the kernel found to collide is refined only as a first refusal, unless the choice `has_refusal` already.
 fn refine(
     verifier: &Verifier,
+    prefilter: &Prefilter,
     candidates: Vec<Candidate>,
     choice: &Choice,
     share: f64,
     wanted: usize,
-    is_explained: bool,
+    has_refusal: bool,
 ) -> Result<Refined> {
     let system = verifier.system;
     let start = system.start();
@@ -203,20 +217,18 @@ fn refine(
     for mut candidate in candidates {
         impose_goals(system, candidate.seed, &mut candidate.q);
         let goals = refined.goals.iter().map(|(q, _)| q);
-        let needs_reason = !is_explained && refined.refusal.is_none();
-        if !(candidate.is_clear || needs_reason) || !candidate.is_new(goals.clone(), &failed) {
+        let needs_refusal = !has_refusal && refined.refusal.is_none();
+        if !(candidate.is_clear || needs_refusal) || !candidate.is_new(goals.clone(), &failed) {
             continue;
         }
         verifier.deadline.check()?;
         let mut q = candidate.q.clone();
         if !solve_targets(system, &mut q, choice, share) || !is_distinct(&q, goals) {
             failed.push(candidate.q);
-        } else if is_goal(verifier, &q)? {
+        } else if prefilter.passes(&q)? && is_goal(verifier, &q)? {
             refined.goals.push((system.unwrapped(&start, &q), verifier.goal_allowances(&q)?.len()));
         } else {
-            if needs_reason {
-                refined.refusal = why_no_goal(verifier, &q)?;
-            }
+            refined.refusal.get_or_insert(q);
             failed.push(candidate.q);
         }
         let outside_margin = refined.goals.iter().filter(|(_, pairs)| *pairs == 0).count();

@@ -8,9 +8,11 @@ use super::context::PlanningContext;
 use super::discretization::{discretize, is_seen_exactly};
 use super::request::{Query, Random};
 use crate::Result;
+use crate::base::threads;
 use crate::compute::Cpu;
 use crate::compute::motion::{Attempt, Inverse, MotionKernels, PoseGoal, SphereModel};
-use crate::model::{DofKind, JointKind, System};
+use crate::model::{Body, DofKind, JointKind, System};
+use crate::verify::Verifier;
 
 /// Fewer attempts than this run on the CPU, and leave all collisions to the verifier unless the sphere model is exact.
 /// That takes less time than building that model or waiting for a device.
@@ -28,25 +30,49 @@ const MIN_CANDIDATE_DISTANCE: f64 = 0.01;
 /// A candidate this close to the start differs from it only by the rounding of `f32`.
 const ROUNDING_DISTANCE: f64 = 1e-5;
 
+/// A quick test that rules out some configurations which the kernels let pass, before the verifier takes longer over them.
+pub(super) struct Prefilter<'a>(Option<Verifier<'a>>);
+
+impl Prefilter<'_> {
+    /// False if `q` certainly collides.
+    pub fn passes(&self, q: &[f64]) -> Result<bool> {
+        self.0.as_ref().map_or(Ok(true), |inscribed| inscribed.is_clear_at(q, 0.0))
+    }
+}
+
 /// Runs `work` with the kernels that suit about so many `attempts`. They report a collision only where a body certainly
 /// comes nearer to something than the margin less `leeway` metres.
 pub(super) fn with_kernels<T>(
     query: &Query,
     attempts: usize,
     leeway: f64,
-    work: impl FnOnce(&PlanningContext) -> Result<T>,
+    work: impl FnOnce(&PlanningContext, &Prefilter) -> Result<T>,
 ) -> Result<T> {
+    let system = query.system;
     if attempts < MIN_SCREENED_ATTEMPTS && !is_seen_exactly(query) {
-        let model = &SphereModel::of_kinematics(query.system);
+        let model = &SphereModel::of_kinematics(system);
         let cpu = Cpu::new();
-        return work(&PlanningContext { query, model, collision: cpu.load(model, &query.deadline)? });
+        return work(&PlanningContext { query, model, collision: cpu.load(model, &query.deadline)? }, &Prefilter(None));
     }
     let space = discretize(query)?;
-    let model = match space.overestimate(query.system) {
+    // A field is too coarse to rule much out, and a mesh is slow to test against the clouds and meshes in it.
+    let has_prefilter = space.model.field.is_some() && system.bodies.iter().any(|body| body.solid.has_mesh);
+    let inscribed = has_prefilter.then(|| query.kernels.setup().time(|| with_inscribed_balls(system)));
+    let model = match space.overestimate(system) {
         Some(overestimate) => space.model.merged().thinned(overestimate + leeway as f32),
-        None => SphereModel::of_kinematics(query.system),
+        None => SphereModel::of_kinematics(system),
     };
-    work(&PlanningContext::new(query, &model)?)
+    let prefilter = Prefilter(inscribed.as_ref().map(|system| query.verifier.for_system(system)));
+    work(&PlanningContext::new(query, &model)?, &prefilter)
+}
+
+/// The system with only the balls that are inscribed in its moving meshes, and with no test of a robot against itself.
+fn with_inscribed_balls<'a>(system: &System<'a>) -> System<'a> {
+    let inscribed = |body: &Body<'a>| Some(Body { solid: body.frame.joint.and(body.solid.inscribed())?, ..*body });
+    let mut result = system.clone();
+    result.bodies = threads::map(&system.bodies, inscribed).into_iter().flatten().collect();
+    result.self_pairs.clear();
+    result
 }
 
 /// The seeds of these `numbers` as the kernel takes them. `adjust` may overwrite values of each, given its number.

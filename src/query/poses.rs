@@ -7,7 +7,7 @@ use ordered_float::OrderedFloat;
 
 use super::alternatives::{buried_link, shortfall};
 use super::context::PlanningContext;
-use super::inverse::{Attempts, Candidate, distance, is_distinct, seeds, with_kernels};
+use super::inverse::{Attempts, Candidate, Prefilter, distance, is_distinct, seeds, with_kernels};
 use super::request::Query;
 use crate::Result;
 use crate::base::threads;
@@ -52,6 +52,7 @@ struct Progress {
 struct Refiner<'a> {
     batch: &'a PoseBatch<'a>,
     system: &'a System<'a>,
+    prefilter: &'a Prefilter<'a>,
     /// The verifier of the system among the moving obstacles.
     verifier: &'a Verifier<'a>,
     /// Which degrees of freedom move the link.
@@ -71,8 +72,8 @@ impl PoseBatch<'_> {
             let joint = &system.tree.joints[joint];
             movable[joint.dof..][..if joint.kind == JointKind::Ball { 4 } else { 1 }].fill(true);
         }
-        let refiner = Refiner { batch: self, system, verifier, movable, start: with_movers.start() };
-        with_kernels(query, self.poses.len() * ROUNDS[0].0, 0.0, |context| {
+        with_kernels(query, self.poses.len() * ROUNDS[0].0, 0.0, |context, prefilter| {
+            let refiner = Refiner { batch: self, system, prefilter, verifier, movable, start: with_movers.start() };
             let mut random = query.random();
             let mut first = 0;
             let seeds = ROUNDS.map(|(count, _)| {
@@ -161,6 +162,7 @@ impl Refiner<'_> {
             let mut q = candidate.q.clone();
             if solver.reach_with(batch.robot, &mut q, std::slice::from_ref(&progress.target))
                 && is_distinct(&q, progress.solutions.iter())
+                && self.prefilter.passes(&q)?
                 && self.verifier.is_free(&[&q, &self.start[q.len()..]].concat())?
             {
                 progress.solutions.push(system.unwrapped(start, &q));

@@ -7,6 +7,7 @@ use crate::verify::{Collider, Contact, Verifier};
 use crate::{Cause, Result, Status};
 
 /// Why the robots cannot be at an end.
+#[derive(Clone)]
 pub(crate) struct Invalid {
     pub cause: Cause,
     pub reason: String,

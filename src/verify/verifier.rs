@@ -162,9 +162,14 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// Whether [`at`](Self::at) finds no contact. This spares the measurement of a contact's depth.
+    /// Like [`at`](Self::at), without the work of measuring the contact's depth.
+    pub fn unmeasured_at(&self, q: &[f64], margin: f64) -> Result<Option<Contact>> {
+        self.piece_contact(q, margin)?.map_or_else(|| self.contained(q), |contact| Ok(Some(contact)))
+    }
+
+    /// Whether [`at`](Self::at) finds no contact.
     pub fn is_clear_at(&self, q: &[f64], margin: f64) -> Result<bool> {
-        Ok(self.piece_contact(q, margin)?.is_none() && self.contained(q)?.is_none())
+        Ok(self.unmeasured_at(q, margin)?.is_none())
     }
 
     /// The first contact at `q` that is found with the bounds or between two pieces.

@@ -9,7 +9,9 @@ use wayfield::{
     TrajectoryOptions,
 };
 
-use crate::support::{assert_mentions, check_both_ways, cpu, options, plan_through, planners, six_joint_arm, solve};
+use crate::support::{
+    assert_mentions, check_both_ways, cpu, data, options, plan_through, planners, six_joint_arm, solve,
+};
 
 const START: [f64; 6] = [0.0, 0.0, 1.0, 0.0, 1.0, 0.0];
 /// The tool's far face lies this many metres along its z axis.
@@ -87,6 +89,31 @@ fn blocked_targets_are_an_invalid_goal_that_names_what_blocks_them() {
 }
 
 #[test]
+fn an_arm_of_meshes_finds_the_grasp_beside_a_lid_of_points_or_names_the_lid() {
+    let Some([urdf, srdf]) =
+        data("robots/panda").map(|folder| ["panda.urdf", "panda.srdf"].map(|name| folder.join(name)))
+    else {
+        return;
+    };
+    let random = &mut Xoshiro256PlusPlus::seed_from_u64(0);
+    let points =
+        Vec::from_iter((0..8000).map(|_| [0.3..0.8, -0.6..0.3, 0.35..0.37].map(|range| random.random_range(range))));
+    let lid = Obstacle::new("lid", Shape::cloud(&points, 0.002).unwrap());
+    let arm = Robot::from_urdf_and_srdf(urdf, srdf)
+        .unwrap()
+        .group("panda_arm")
+        .start([0.0, -0.785, 0.0, -2.356, 0.0, 1.571, 0.785]);
+    let grasp = |arm: Robot, (number, y): (usize, f64)| {
+        arm.target(Target::pose("panda_hand", down([0.5, y, 0.2], 10.0 * y)).alternative(number))
+    };
+    let covered = (0..130).map(|number| -f64::from(number) / 500.0).enumerate().fold(arm, grasp);
+    let cell = |arm: Robot| SceneBuilder::new().obstacle(lid.clone()).robot(arm);
+    assert_mentions(refused(cell(covered.clone())).reason.unwrap(), &["none of the 130", "`lid`"]);
+    let scene = cell(grasp(covered, (130, 0.45))).build().unwrap();
+    assert_eq!(solve(&mut cpu(), &scene, &options(Method::Auto, 0)).paths[0].alternative, Some(130));
+}
+
+#[test]
 fn the_one_free_grasp_of_hundreds_is_reached() {
     let free = Target::pose("tool", down([0.7, 0.1, 0.5], 1.0));
     let lid = cuboid("lid", [0.2, 0.5, 0.02], [0.7, -0.3, 0.55]);
@@ -137,6 +164,10 @@ fn a_goal_inside_the_margin_is_reached_and_timed() {
         }
         scene.set_goal("six", &goal).unwrap();
         solve(&mut cpu(), &scene, &options(Method::Auto, 1));
+        let cart =
+            Obstacle::new("cart", Shape::sphere(0.05)).waypoint(0.0, [0.4, 0.8, 0.4]).waypoint(5.0, [0.4, 3.0, 0.4]);
+        scene.insert_obstacle(cart).unwrap();
+        solve(&mut cpu(), &scene, &options(Method::Auto, 1));
     }
     let buried = Target::pose("tool", down([0.4, 0.8, 0.3 + TOOL_LENGTH - 0.003], 0.0));
     assert_mentions(refused(cell([table], [buried]).margin(MARGIN)).reason.unwrap(), &["overlaps", "table"]);
@@ -182,7 +213,7 @@ fn an_arm_may_be_inside_the_margin_only_on_its_way_out_and_on_its_way_in() {
 }
 
 /// A hand with two fingers on a lift. A tilt between the two moving joints is held too.
-const GRIPPER: &str = r#"<robot name="gripper"><link name="base"/><link name="mast"/><link name="boom"/>
+pub const GRIPPER: &str = r#"<robot name="gripper"><link name="base"/><link name="mast"/><link name="boom"/>
 <link name="hand"><collision><geometry><box size="0.1 0.3 0.04"/></geometry></collision></link>
 <link name="left"><collision><origin xyz="0 0.01 -0.08"/><geometry><box size="0.02 0.02 0.1"/></geometry></collision></link>
 <link name="right"><collision><origin xyz="0 -0.01 -0.08"/><geometry><box size="0.02 0.02 0.1"/></geometry></collision></link>

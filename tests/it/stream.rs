@@ -8,6 +8,7 @@ use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use crate::cli::command;
+use crate::picking::GRIPPER;
 use crate::replanning::{DISC, WALL};
 use crate::support::{Scratch, assert_mentions, backends, grid_map};
 
@@ -165,5 +166,33 @@ fn a_line_replaces_the_whole_map_unless_the_map_is_bad() {
     assert_eq!(stream.ask(r#"{"map": "open.map", "remove": ["nothing"]}"#)["status"], "error");
     assert_eq!(stream.ask("{}")["status"], "no_path");
     assert_eq!(stream.ask(r#"{"map": "shut.map", "free": [[2, 1]]}"#)["status"], "solved");
+    stream.end();
+}
+
+#[test]
+fn the_stream_grips_carries_and_releases_a_part() {
+    let scratch = Scratch::new();
+    scratch.write("gripper.urdf", GRIPPER);
+    let arm = "kind = 'arm'\nurdf = 'gripper.urdf'\njoints = ['turn', 'lift']\nhold.finger = 0.08\nstart = [0, 0]\ngoal = [1, 0]";
+    scratch.write(
+        "cell.toml",
+        format!(
+            "[[obstacle]]\nname = 'part'\nshape = {{ box = [0.06, 0.06, 0.2], at = [0.6, 0, 0.15] }}\n[[robot]]\n{arm}"
+        ),
+    );
+    let mut stream = Stream::open(&scratch, "replan cell.toml --backend cpu");
+    assert_eq!(stream.ask(r#"{"joints": {"finger": 0.029}}"#)["status"], "invalid_start");
+    for (line, cause) in [
+        (r#"{"attach": [{"obstacle": "part"}]}"#, "`link`"),
+        (r#"{"attach": ["part"]}"#, "a list of objects"),
+        (r#"{"joints": {"finger": "shut"}}"#, "names and numbers"),
+        (r#"{"joints": {"finger": 0.08}, "detach": ["part"]}"#, "unknown load"),
+    ] {
+        assert_mentions(&stream.ask(line)["reason"], &[cause]);
+    }
+    let grip = r#"{"attach": [{"obstacle": "part", "link": "hand", "touches": ["left", "right"]}]}"#;
+    assert_eq!(stream.ask(grip)["status"], "solved");
+    assert_eq!(stream.ask(r#"{"start": [1, 0], "goal": [0, 0], "detach": ["part"]}"#)["status"], "invalid_start");
+    assert_eq!(stream.ask(r#"{"joints": {"finger": 0.08}}"#)["status"], "solved");
     stream.end();
 }

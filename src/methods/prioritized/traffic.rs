@@ -1,10 +1,10 @@
 //! The motions that are already fixed (the traffic), and tests of one more robot's motion against them.
 
-use crate::Result;
 use crate::geometry::shortcut;
 use crate::model::{Envelope, RobotModel, System, Track, World};
 use crate::search::{Interval, Span};
 use crate::verify::Verifier;
+use crate::{Error, Result};
 
 /// Robots and moving obstacles whose tracks are fixed.
 pub(super) type Traffic<'a> = [(&'a RobotModel, &'a Track)];
@@ -98,7 +98,14 @@ impl<'a> TrackChecker<'a> {
 
     /// Whether the straight step in space-time between two waypoints of a track is clear.
     pub fn is_step_clear(&self, track: &Track, from: usize, to: usize) -> Result<bool> {
-        Ok(self.alone.is_clear_from(&track.waypoints[from], &track.waypoints[to], true)?
+        let [first, last] = [from, to].map(|waypoint| &track.waypoints[waypoint]);
+        // The way in to a goal inside the margin is a way out of it, reversed.
+        let is_way_in = || {
+            Ok::<_, Error>(
+                !self.alone.goal_allowances(last)?.is_empty() && self.alone.is_clear_from(last, first, true)?,
+            )
+        };
+        Ok((self.alone.is_clear_from(first, last, true)? || is_way_in()?)
             && self.misses_traffic(&pick(track, &[from, to]), track.times[to])?)
     }
 
