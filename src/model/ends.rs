@@ -57,7 +57,7 @@ impl RobotModel {
 
     /// The group state `name` as a place to reach. A value that it does not set is free.
     pub fn named_place(&self, name: &str) -> Result<Vec<Option<f64>>> {
-        let values = self.group_states.configuration(name, &Vec::from_iter(self.dof_names()))?;
+        let values = self.group_states.configuration(name, &Vec::from_iter(self.dof_names()), &self.held)?;
         Ok(values.into_iter().zip(&self.dofs).map(|(value, dof)| value.map(|value| dof.onto_limit(value))).collect())
     }
 

@@ -8,9 +8,11 @@ mod envelope;
 mod fingerprint;
 mod goal;
 mod group_states;
+mod held_joints;
 mod inverse_kinematics;
 mod kinematics;
 mod limit_sources;
+mod loads;
 mod mesh;
 mod motion_bounds;
 mod named_task;
@@ -41,6 +43,7 @@ pub(crate) use goal::{
     ANYWHERE, END_TOLERANCE, Extent, Goal, GoalTolerance, Orientation, Parameterization, PointSpeed, Target,
 };
 pub(crate) use group_states::{GroupState, GroupStates};
+pub(crate) use held_joints::{Child, HeldJoint, HeldJoints};
 pub(crate) use inverse_kinematics::{DampedLeastSquares, Residuals};
 pub(crate) use kinematics::{Frame, Joint, JointKind, Tree, quaternion};
 pub(crate) use limit_sources::{Follower, LimitSources, Rates, Scaling};

@@ -5,6 +5,7 @@ mod batch;
 mod capabilities;
 pub(crate) mod choice;
 mod clearance;
+mod configurations;
 mod dispatch;
 mod engine;
 mod goal_error;
@@ -22,5 +23,6 @@ mod sequence;
 mod tests;
 mod unknown_cells;
 
+pub use configurations::InverseOptions;
 pub(crate) use object::MAX_GPU_LANES;
 pub use object::Planner;

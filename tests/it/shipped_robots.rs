@@ -76,6 +76,10 @@ fn group_states_are_starts_vias_and_goals_in_files_options_and_code() {
 fn a_states_joints_outside_the_group_are_held_at_the_start_or_refused_by_name() {
     let scene = from_file("group = 'arm'\nstart = 'wide'\ngoal = 'wide'").unwrap();
     assert_eq!(scene.kinematics("r").unwrap().forward(&[0.0; 2], "finger").unwrap().position(), [1.0, 0.0, 0.1]);
+    let mut closed = from_file("group = 'arm'\nstart = 'ready'\ngoal = 'left'").unwrap();
+    assert!(closed.set_named_goal("r", "wide").is_err());
+    closed.set_joints("r", &[("grip", 0.1)]).unwrap();
+    closed.set_named_goal("r", "wide").unwrap();
     let cases: [(&str, &[&str]); 6] = [
         ("start = 'ready'\ngoal = 'wide'", &["scene.toml:8", "`wide`", "`grip`", "held at 0"]),
         ("start = 'wide'\ngoal = 'left'\nhold.grip = 0.05", &["scene.toml:7", "`grip`", "held at 0.05"]),

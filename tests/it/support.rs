@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use wayfield::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Scene, Shape, Status};
+use wayfield::{Backend, Hardware, Method, Obstacle, Options, Plan, Planner, Pose, Robot, Scene, Shape, Status};
 
 /// Writes past the test harness, which hides what a passing test prints.
 pub fn say(line: &str) {
@@ -60,6 +60,11 @@ pub fn scene_path(name: &str) -> PathBuf {
 /// One of the scenes in `scenes/`.
 pub fn scene(name: &str) -> Scene {
     Scene::load(scene_path(name)).unwrap()
+}
+
+/// An industrial arm of boxes, named `six`, whose base `l0` stands on z = 0. Its last link is `tool`.
+pub fn six_joint_arm() -> Robot {
+    Robot::from_urdf(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/it/six.urdf")).unwrap()
 }
 
 /// A row of a Moving AI `.scen` file.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Arguments, Description, Setup};
 use crate::geometry::Transform;
 use crate::model::typed::{ArmDescription, Checked, JointChoice, Kind, Locate, Site, refuse};
-use crate::model::{GroupStates, RobotModel, numbers};
+use crate::model::{RobotModel, numbers};
 use crate::{Result, Robot};
 
 impl Robot {
@@ -126,7 +126,7 @@ impl Description {
                 .flat_map(|&joint| self.joints[joint].dofs()),
         );
         let dofs = Vec::from_iter(dofs.iter().map(|dof| &*dof.name));
-        for (joint_name, value) in (GroupStates { states, ..GroupStates::default() }).values(name, &dofs)? {
+        for (joint_name, value) in states.values(name, &dofs)? {
             if let Ok(joint) = self.joint(joint_name)
                 && !setup.moving.contains(&joint)
                 && setup.held.iter().all(|&(held, _)| held != joint)

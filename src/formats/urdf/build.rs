@@ -5,7 +5,9 @@ use nalgebra::Rotation3;
 use super::joint::{Joint, Kind, Mimic};
 use super::{Description, Setup};
 use crate::geometry::{Transform, Vec3, unapply};
-use crate::model::{Bounds, Dof, DofKind, Frame, GroupStates, JointKind, LimitSources, Link, RobotModel, Tree};
+use crate::model::{
+    Bounds, Child, Dof, DofKind, Frame, HeldJoint, HeldJoints, JointKind, LimitSources, Link, RobotModel, Tree,
+};
 use crate::{Error, Result};
 
 impl Description {
@@ -17,7 +19,7 @@ impl Description {
         if let Some(semantics) = &self.semantics {
             robot.ignore = semantics.disabled.clone();
             robot.always_check = semantics.enabled.clone();
-            robot.group_states = GroupStates { states: semantics.states.clone(), held: self.held_values(setup).into() };
+            robot.group_states = semantics.states.clone();
             return Ok(robot);
         }
         robot.presumed_touching = crate::verify::always_touching(&robot);
@@ -67,18 +69,25 @@ impl Description {
             }
             links.push(Link { name: link.name.clone(), parent, frame, solid: link.solid.clone() });
         }
-        Ok(RobotModel::arm(setup.name, dofs, tree, links))
+        let robot = RobotModel::arm(setup.name, dofs, tree, links);
+        let is_held =
+            |&joint: &usize| first_dofs[joint].is_none() && self.is_independent(joint) && !self.is_multi_dof(joint);
+        let held = (0..self.joints.len()).filter(is_held).map(|joint| self.held_joint_model(joint, setup));
+        let frames = robot.links.iter().map(|link| link.frame).collect();
+        Ok(RobotModel { held: HeldJoints::new(held.collect(), robot.tree.clone(), frames), ..robot })
     }
 
-    /// The values of the joints that do not move, by the names of their degrees of freedom.
-    fn held_values(&self, setup: &Setup) -> Vec<(String, f64)> {
-        let held = (0..self.joints.len()).filter(|joint| self.is_independent(*joint) && !setup.moving.contains(joint));
-        let values = |joint: usize| {
-            let value = self.held(joint, setup);
-            let dofs = self.joints[joint].dofs().into_iter();
-            dofs.map(move |dof| (dof.name, if dof.kind == DofKind::Quaternion(3) { 1.0 } else { value }))
+    /// An independent joint that does not move, with the links that it and its mimics carry.
+    fn held_joint_model(&self, leader: usize, setup: &Setup) -> HeldJoint {
+        let child = |(link, own): (usize, &super::Link)| {
+            let Mimic { leader: source, scale, .. } = self.source(own.joint?);
+            let Joint { kind, axis, .. } = self.joints[own.joint?];
+            let [slide, turn] = if kind == Kind::Prismatic { [scale, 0.0] } else { [0.0, scale] };
+            (source == leader).then(|| Child { link, slide: axis * slide, turn: axis * turn })
         };
-        held.flat_map(values).collect()
+        let Joint { name, limits, .. } = &self.joints[leader];
+        let children = self.links.iter().enumerate().filter_map(child).collect();
+        HeldJoint { name: name.clone(), limits: *limits, value: self.held(leader, setup), children }
     }
 
     /// Where a joint's value comes from: the joint that it mimics, or itself.

@@ -4,11 +4,11 @@ use super::description::Description;
 use super::xml::Element;
 use crate::Result;
 use crate::formats::numerals;
-use crate::model::{GroupState, numbers};
+use crate::model::{GroupState, GroupStates, numbers};
 
 /// The states of an SRDF. One file often serves several variants of a robot, so a fault in a state is kept until that state
 /// is asked for.
-pub(super) fn read(root: Element, robot: &Description) -> Vec<GroupState> {
+pub(super) fn read(root: Element, robot: &Description) -> GroupStates {
     let state = |element: Element| {
         let values = element.all("joint").map(|joint| values(joint, root, robot).map_err(|error| joint.locate(error)));
         Some(GroupState {
@@ -16,7 +16,7 @@ pub(super) fn read(root: Element, robot: &Description) -> Vec<GroupState> {
             values: values.collect::<Result<Vec<_>>>().map(|each| each.concat()).map_err(|error| error.to_string()),
         })
     };
-    root.all("group_state").filter_map(state).collect()
+    GroupStates(root.all("group_state").filter_map(state).collect())
 }
 
 /// The values that one `<joint>` of a state gives, each with the name of its degree of freedom. A mimic joint gives its

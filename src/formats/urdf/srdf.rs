@@ -28,7 +28,7 @@ impl Description {
         let drives =
             root.all("joint_property").filter(is_drive).map(|property| Ok(property.text("joint_name")?.into()));
         let differential_drives = drives.collect::<Result<_>>()?;
-        let states = group_states::read(root, self).into();
+        let states = group_states::read(root, self);
         self.semantics = Some(Semantics { groups, disabled, enabled, world_frame, differential_drives, states });
         self.warnings.extend(warnings);
         Ok(())
