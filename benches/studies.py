@@ -64,7 +64,7 @@ def many_queries(data: Path) -> None:
     file = data / "movingai-2d/Berlin_0_1024.map"
     free = np.array([[cell == "." for cell in row] for row in file.read_text().splitlines()[4:]])
     cells = np.random.default_rng(0).choice(np.flatnonzero(free), PLACES, replace=False)
-    points = np.column_stack([cells % free.shape[1], cells // free.shape[1]]) + 0.5
+    points = np.column_stack([cells % free.shape[1], cells // free.shape[1]])
     scene, planner = wf.Scene.load(file, start=points[0], goal=points[1]), wf.Planner(backend="cpu")
     graph = octile_graph(free)
     both_ways = (graph + graph.T).tocsr()

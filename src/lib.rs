@@ -30,6 +30,8 @@
 //! | load an arm | [`Robot::from_urdf`] |
 //! | compute forward or inverse kinematics, or a Jacobian | [`Kinematics`] |
 //! | check configurations for collisions | [`Scene::is_free`], [`Scene::clearance`], [`Scene::nearest_pair`] |
+//! | solve or check many poses or configurations among obstacles | [`Planner::inverse`], [`Planner::is_free`] |
+//! | pick a part up and set it down | [`Scene::attach`], [`Scene::detach`], [`Scene::set_joints`] |
 //! | read a scene file or a map | [`Scene::load`], [`Scene::load_with`] |
 //! | plan on a map in memory | [`OccupancyGrid`] |
 //! | choose a backend | [`Hardware`], [`devices`] |
@@ -75,14 +77,14 @@ mod verify;
 
 pub use base::budget::CancelToken;
 pub use base::choices::{Arbitration, Backend, Exits, FieldKind, GraspOrder, Method, Metric, Objective};
-pub use base::declared::{Declaration, KeySet, OptionKind, OptionSet, OptionValue};
+pub use base::declared::{Configuration, Declaration, KeySet, OptionKind, OptionSet, OptionValue};
 pub use base::error::{Error, Result};
 pub use base::options::{ControllerOptions, Hardware, Options};
 pub use compute::{Device, devices};
 pub use control::{Command, Constraint, ConstraintKind, Controller};
 pub use fields::matrix::{CostMatrix, MatrixOptions};
 pub use fields::{Field, FieldOptions};
-pub use formats::{JointLimits, LoadOptions};
+pub use formats::{JointLimits, LoadOptions, set_xacro_interpreter};
 pub use model::typed::{
     GraspContact, Kinematics, Link, MapContents, Object, Obstacle, OccupancyGrid, Pose, Robot, SceneBuilder, Shape,
     Target, Via,
@@ -91,7 +93,7 @@ pub use model::{
     Anchor, Cause, CellEncoding, Clothoid, Event, EventKind, Level, Path, Plan, Scene, Stats, Status, Task, Timing,
 };
 pub use motion::{Trajectory, TrajectoryOptions, TrajectoryPoint};
-pub use planner::Planner;
+pub use planner::{InverseOptions, Planner};
 #[cfg(feature = "pictures")]
 pub use render::{render, render_risk};
 pub use risk::{Collision, Hazard, Risk, RiskOptions};

@@ -3,10 +3,12 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use numpy::PyArray1;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use wayfield::{FieldOptions, MatrixOptions, RiskOptions};
+use wayfield::{Error, FieldOptions, InverseOptions, MatrixOptions, Pose, RiskOptions};
 
-use crate::arrays::Rows;
+use crate::arrays::{Rows, Vector};
 use crate::errors::OrRaise;
 use crate::keywords::{self, Keywords};
 use crate::results::{Field, Plan};
@@ -68,6 +70,47 @@ impl Planner {
         Ok(plans.into_iter().map(|plan| Plan(plan.into())).collect())
     }
 
+    /// Each of `poses` is the 16 numbers of a matrix. The result is flat, and has `solutions` rows for each pose.
+    fn inverse<'py>(
+        &self,
+        scene: &Bound<'py, Scene>,
+        poses: Rows,
+        link: String,
+        robot: String,
+        solutions: usize,
+        seed: u64,
+    ) -> PyResult<Vector<'py>> {
+        let (py, scene, planner) = (scene.py(), scene.get().0.clone(), self.0.clone());
+        let pose = |(index, matrix): (usize, &[[f64; 4]; 4])| {
+            let cause =
+                || format!("pose {index} of `poses` must hold a rotation and a translation, above the row 0, 0, 0, 1");
+            Pose::from_matrix(*matrix).map_err(|_| PyValueError::new_err(cause()))
+        };
+        let poses: Vec<Pose> =
+            py.detach(|| poses.groups().as_chunks().0.iter().enumerate().map(pose).collect::<PyResult<_>>())?;
+        let values = worker::run(py, move |cancel| {
+            let width = scene.joints(&robot)?.len();
+            let mut options = InverseOptions::default();
+            (options.robot, options.solutions, options.seed, options.cancel) =
+                (Some(robot), solutions, seed, Some(cancel));
+            let solved = lock(&planner).inverse(&scene, &poses, &link, &options)?;
+            let mut values = Vec::new();
+            let too_large = |_| Error::TooLarge("the solutions do not fit in memory".into());
+            values.try_reserve_exact(poses.len() * solutions * width).map_err(too_large)?;
+            for (index, own) in solved.into_iter().enumerate() {
+                values.extend(own.into_iter().flatten());
+                values.resize((index + 1) * solutions * width, f64::NAN);
+            }
+            Ok(values)
+        })?;
+        Ok(PyArray1::from_vec(py, values))
+    }
+
+    fn is_free<'py>(&self, py: Python<'py>, scene: &Scene, q: Rows) -> PyResult<Vector<'py, bool>> {
+        let (scene, planner) = (scene.0.clone(), self.0.clone());
+        Ok(PyArray1::from_vec(py, worker::run(py, move |_| lock(&planner).is_free(&scene, &q.slices()))?))
+    }
+
     fn risk(&self, py: Python, scene: &Scene, plan: &Plan, options: &Keywords) -> PyResult<Risk> {
         let mut options: RiskOptions = keywords::options(options)?;
         let (planner, scene, plan) = (self.0.clone(), wayfield::Scene::clone(&scene.0), wayfield::Plan::clone(&plan.0));
@@ -78,16 +121,22 @@ impl Planner {
         })
     }
 
-    /// The costs row by row, as the bytes of 64-bit floats.
-    fn cost_matrix(&self, py: Python, scene: &Scene, points: Rows, options: &Keywords) -> PyResult<Vec<u8>> {
+    /// The costs row by row.
+    fn cost_matrix<'py>(
+        &self,
+        py: Python<'py>,
+        scene: &Scene,
+        points: Rows,
+        options: &Keywords,
+    ) -> PyResult<Vector<'py>> {
         let mut options: MatrixOptions = keywords::options(options)?;
         let points = Vec::from_iter(points.slices().into_iter().map(Vec::from));
         let (planner, scene) = (self.0.clone(), scene.0.clone());
-        worker::run(py, move |cancel| {
+        let costs = worker::run(py, move |cancel| {
             options.cancel = Some(cancel);
-            let matrix = lock(&planner).cost_matrix(&scene, &points, &options)?;
-            Ok(matrix.costs.into_iter().flatten().flat_map(f64::to_ne_bytes).collect())
-        })
+            Ok(lock(&planner).cost_matrix(&scene, &points, &options)?.costs.concat())
+        })?;
+        Ok(PyArray1::from_vec(py, costs))
     }
 
     #[allow(clippy::too_many_arguments, reason = "they are those of the Python method")]

@@ -21,6 +21,12 @@ type Rate = Option<Vec<f64>>;
 type Batch<T> = fn(&wayfield::Scene, &[&[f64]]) -> wayfield::Result<Vec<T>>;
 type Pair = ([String; 2], [[f64; 3]; 2], f64);
 
+#[derive(FromPyObject)]
+enum Configuration {
+    Named(String),
+    Values(Vec<f64>),
+}
+
 #[pyclass(frozen, module = "wayfield._native")]
 pub struct Scene(pub Arc<wayfield::Scene>);
 
@@ -98,17 +104,28 @@ impl Scene {
         Ok(Kinematics(self.0.kinematics(robot).or_raise()?.into()))
     }
 
-    fn set_start(&self, robot: &str, start: Vec<f64>, velocity: Rate, acceleration: Rate) -> PyResult<Self> {
+    fn set_start(&self, robot: &str, start: Configuration, velocity: Rate, acceleration: Rate) -> PyResult<Self> {
         self.edited(|scene| {
             let rest = vec![0.0; scene.kinematics(robot)?.joint_names().len()];
-            scene.set_start(robot, &start)?;
+            match &start {
+                Configuration::Named(state) => scene.set_named_start(robot, state)?,
+                Configuration::Values(values) => scene.set_start(robot, values)?,
+            }
             scene.set_start_velocity(robot, velocity.as_ref().unwrap_or(&rest))?;
             scene.set_start_acceleration(robot, acceleration.as_deref().unwrap_or_default())
         })
     }
 
-    fn set_goal(&self, robot: &str, values: Vec<f64>) -> PyResult<Self> {
-        self.edited(|scene| scene.set_goal(robot, &values))
+    /// A robot's start, as `set_start` takes it.
+    fn start(&self, robot: &str) -> PyResult<Vec<f64>> {
+        self.0.start(robot).or_raise()
+    }
+
+    fn set_goal(&self, robot: &str, goal: Configuration) -> PyResult<Self> {
+        self.edited(|scene| match &goal {
+            Configuration::Named(state) => scene.set_named_goal(robot, state),
+            Configuration::Values(values) => scene.set_goal(robot, values),
+        })
     }
 
     fn set_goals(&self, robot: &str, goals: Goals) -> PyResult<Self> {
@@ -136,6 +153,23 @@ impl Scene {
 
     fn remove_obstacle(&self, name: &str) -> PyResult<Self> {
         self.edited(|scene| scene.remove_obstacle(name))
+    }
+
+    fn attach(&self, py: Python, robot: &str, obstacle: &str, link: &str, touches: Vec<String>) -> PyResult<Self> {
+        let touches = Vec::from_iter(touches.iter().map(String::as_str));
+        py.detach(|| self.edited(|scene| scene.attach(robot, obstacle, link, &touches)))
+    }
+
+    fn detach(&self, py: Python, robot: &str, load: &str) -> PyResult<Self> {
+        py.detach(|| self.edited(|scene| scene.detach(robot, load)))
+    }
+
+    fn loads(&self, robot: &str) -> PyResult<Vec<String>> {
+        Ok(self.0.loads(robot).or_raise()?.to_vec())
+    }
+
+    fn set_joints(&self, robot: &str, values: Vec<(String, f64)>) -> PyResult<Self> {
+        self.edited(|scene| scene.set_joints(robot, &values))
     }
 
     fn map(&self) -> Option<Grid> {

@@ -47,7 +47,7 @@ def test_a_matrix_equals_scipys_dijkstra(tmp_path):
     cells = np.arange(0, side * side, 11)
     expected = dijkstra(graph.tocsr(), directed=False, indices=cells)[:, cells]
     scene = wf.Scene.load(tmp_path / "a.map")
-    found = wf.Planner().cost_matrix(scene, np.column_stack([cells % side, cells // side]) + 0.5)
+    found = wf.Planner().cost_matrix(scene, np.column_stack([cells % side, cells // side]))
     np.testing.assert_allclose(found, expected, rtol=1e-6)
     assert np.isinf(found).any() and np.isfinite(found).mean() > 0.2
     with pytest.raises(ValueError, match="place 2"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -14,7 +15,7 @@ from ._options import BackendName, HardwareOptions, MatrixOptions, MetricName, R
 from ._results import Field, Plan
 from ._risk import Risk
 from ._scene import Scene
-from ._values import floats, instance, rows
+from ._values import Floats, floats, instance, rows
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -84,18 +85,52 @@ class Planner:
         plans = self._native.plan_batch(natives, options)
         return [Plan(*pair) for pair in zip(plans, natives)]
 
+    def inverse(
+        self,
+        scene: Scene,
+        poses: ArrayLike,
+        link: str,
+        *,
+        robot: str | None = None,
+        solutions: int | None = None,
+        seed: int = 0,
+    ) -> Floats:
+        """Free configurations that put `link` at [..., 4, 4] poses, as [..., joints], with NaN where none is found.
+
+        Each is the solution nearest the robot's start. `solutions=k` gives [..., k, joints], nearest first. Other
+        robots, and the joints that do not move `link`, stay at their start.
+        """
+        instance(scene, "scene", Scene)
+        matrices = floats(poses, "poses")
+        if matrices.shape[-2:] != (4, 4):
+            raise ValueError(f"`poses` must have the shape [..., 4, 4], not {list(matrices.shape)}")
+        count = 1 if solutions is None else operator.index(solutions)
+        for name, value in (("solutions", count), ("seed", operator.index(seed))):
+            if not 0 <= value < 1 << 64:
+                raise ValueError(f"`{name}` is out of range: {value}")
+        robot = scene._named(robot)
+        flat = rows(matrices, "poses")[0].reshape(-1, 16)
+        values = self._native.inverse(scene._native, flat, link, robot, count, seed)
+        width = len(scene.kinematics(robot).joint_names)
+        return values.reshape(*matrices.shape[:-2], *([] if solutions is None else [count]), width)
+
+    def is_free(self, scene: Scene, q: ArrayLike) -> NDArray[np.bool_]:
+        """What `scene.is_free` gives, computed on this planner's backend. The answers are exact."""
+        instance(scene, "scene", Scene)
+        return scene._ask(lambda batch: self._native.is_free(scene._native, batch), q)
+
     def risk(self, scene: Scene, plan: Plan, **noise: Unpack[RiskOptions]) -> Risk:
         """The probability that `plan` collides when it is run with noise, and where it does."""
         instance(scene, "scene", Scene)
         instance(plan, "plan", Plan)
         return Risk(self._native.risk(scene._native, plan._native, noise))
 
-    def cost_matrix(self, scene: Scene, points: ArrayLike, **options: Unpack[MatrixOptions]) -> NDArray[np.float64]:
+    def cost_matrix(self, scene: Scene, points: ArrayLike, **options: Unpack[MatrixOptions]) -> Floats:
         """The `[n, n]` costs of the cheapest grid paths between `points` for the scene's robot; `inf` where there is none."""
         instance(scene, "scene", Scene)
         places = rows(points, "points")[0]
         costs = self._native.cost_matrix(scene._native, places, options)
-        return np.frombuffer(costs, np.float64).reshape(len(places), len(places)).copy()
+        return costs.reshape(len(places), len(places))
 
     def field(
         self,

@@ -224,28 +224,37 @@ impl Deadline {
         self.is_cancelled() || self.left() == Some(Duration::ZERO)
     }
 
-    /// Counts one step of a search, and then [checks](Self::check). Every loop of a search takes steps or evaluates
-    /// configurations, so that a budget ends it.
+    /// Fails with [`Error::TimedOut`] once the time is up. A budget of work does not end what only checks, such as a proof
+    /// or the building of a field.
+    pub fn check(&self) -> Result<()> {
+        if self.is_out_of_time() { Err(Error::TimedOut) } else { Ok(()) }
+    }
+
+    /// Like [`check`](Self::check) at every `period`th `count`, for loops whose iterations are cheaper than reading the clock.
+    pub fn check_every(&self, period: usize, count: usize) -> Result<()> {
+        if count.is_multiple_of(period) { self.check() } else { Ok(()) }
+    }
+
+    /// Like [`check`](Self::check), and also fails once the budget is spent.
+    pub fn check_work(&self) -> Result<()> {
+        if self.passed() { Err(Error::TimedOut) } else { Ok(()) }
+    }
+
+    /// Counts one step of a search, and then [checks the work](Self::check_work). Every loop of a search takes steps or
+    /// evaluates configurations, so that a budget ends it.
     pub fn step(&self) -> Result<()> {
         self.step_every(1, 0)
     }
 
     /// Like [`check_every`](Self::check_every), for a loop each of whose iterations is a [step](Self::step).
     pub fn step_every(&self, period: usize, count: usize) -> Result<()> {
-        if let Some(account) = self.account.as_ref().filter(|_| count.is_multiple_of(period)) {
+        if !count.is_multiple_of(period) {
+            return Ok(());
+        }
+        if let Some(account) = &self.account {
             account.meter.0.steps.fetch_add(if count == 0 { 1 } else { period as u64 }, Relaxed);
         }
-        self.check_every(period, count)
-    }
-
-    /// Fails with [`Error::TimedOut`] once the deadline has passed.
-    pub fn check(&self) -> Result<()> {
-        if self.passed() { Err(Error::TimedOut) } else { Ok(()) }
-    }
-
-    /// Like [`check`](Self::check) at every `period`th `count`, for loops whose iterations are cheaper than reading the clock.
-    pub fn check_every(&self, period: usize, count: usize) -> Result<()> {
-        if count.is_multiple_of(period) { self.check() } else { Ok(()) }
+        self.check_work()
     }
 }
 

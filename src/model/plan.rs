@@ -194,11 +194,16 @@ pub struct Stats {
     /// Configurations that the kernels tested.
     pub evaluations: u64,
     /// Steps of the searches that run on the host, such as the expansions of a graph's nodes.
+    #[serde(skip_serializing_if = "is_zero")]
     pub steps: u64,
     /// Bytes sent to a GPU.
     pub uploaded_bytes: u64,
     /// Bytes fetched from a GPU.
     pub downloaded_bytes: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// One level of the `octree` planner's tree.

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::group_states::GroupStates;
 use super::kinematics::{quaternion, turn_between};
 use super::limit_sources::{LimitSources, Rates};
-use super::{Frame, Goal, GoalTolerance, JointKind, Object, PointSpeed, Sequence, Target, Tree};
+use super::{Frame, Goal, GoalTolerance, HeldJoints, JointKind, Object, PointSpeed, Sequence, Target, Tree};
 use crate::geometry::{Form, PlacedForm, Solid, Transform, Vec3, apply, planar_pose, solids_meet};
 use crate::{Error, Result};
 
@@ -118,12 +119,16 @@ pub(crate) struct RobotModel {
     pub dofs: Vec<Dof>,
     pub tree: Tree,
     pub links: Vec<Link>,
+    /// The names of the links that are loads.
+    pub loads: Vec<String>,
+    pub held: HeldJoints,
     /// Pairs of links that may overlap, beside parent and child.
     pub ignore: Vec<[usize; 2]>,
     /// Pairs of links that a file asks to have checked, even if they are parent and child. `ignore` overrules it.
     pub always_check: Vec<[usize; 2]>,
     /// Pairs of links that were guessed to touch in every configuration. Each may overlap only if it does at the start.
     pub presumed_touching: Vec<[usize; 2]>,
+    pub group_states: GroupStates,
     /// In the model's coordinates, like the goal.
     pub start: Vec<f64>,
     pub goal: Goal,
@@ -203,6 +208,7 @@ impl RobotModel {
             return Err(Error::input(format!("the name `{name}` is used twice")));
         }
         self.ignore.extend(touches.iter().map(|&link| [link, self.links.len()]));
+        self.loads.push(name.into());
         let frame = self.links[parent].frame;
         self.links.push(Link { name: name.into(), parent: Some(parent), frame, solid: Some(solid) });
         Ok(())

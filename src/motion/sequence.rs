@@ -254,7 +254,7 @@ pub(super) fn widest_blend(system: &System, parameterizer: &Parameterizer, corne
 
 /// How much a `change` of the velocity at a waypoint changes that of any robot's tool, in m/s.
 fn kink(system: &System, waypoint: &Waypoint, change: &[f64]) -> f64 {
-    let of_robot = |((robot, q), (_, change)): ((&RobotModel, &[f64]), (&RobotModel, &[f64]))| {
+    let of_robot = |((robot, q), change): ((&RobotModel, &[f64]), &[f64])| {
         let (tool, poses) = (robot.default_tool(), robot.tree.poses(q));
         let frame = &robot.links[tool.link].frame;
         let [mut linear, mut angular] = [Vec3::zeros(); 2];
@@ -266,7 +266,7 @@ fn kink(system: &System, waypoint: &Waypoint, change: &[f64]) -> f64 {
         let of_joints = change.iter().filter(|_| waypoint.is_via()).fold(0.0, |most, part| part.abs().max(most));
         linear.norm().max(METRES_PER_RADIAN * angular.norm()).max(of_joints)
     };
-    let robots = system.split(&waypoint.q).zip(system.split(change));
+    let robots = system.split(&waypoint.q).zip(system.split(change).map(|(_, own)| own));
     robots.filter(|((robot, _), _)| robot.has_sequence()).map(of_robot).fold(f64::MIN_POSITIVE, f64::max)
 }
 

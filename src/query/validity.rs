@@ -7,6 +7,7 @@ use crate::verify::{Collider, Contact, Verifier};
 use crate::{Cause, Result, Status};
 
 /// Why the robots cannot be at an end.
+#[derive(Clone)]
 pub(crate) struct Invalid {
     pub cause: Cause,
     pub reason: String,
@@ -66,6 +67,20 @@ pub(crate) fn why_invalid(verifier: &Verifier, q: &[f64], margin: f64) -> Result
         return Ok(Some(invalid));
     }
     Ok(verifier.at(q, margin)?.map(|contact| Invalid::collision(verifier, &contact)))
+}
+
+/// Why the system cannot end at `q`. An arm may end inside the margin.
+pub(crate) fn why_no_goal(verifier: &Verifier, q: &[f64]) -> Result<Option<Invalid>> {
+    if let Some(invalid) = why_illegal(verifier.system, q) {
+        return Ok(Some(invalid));
+    }
+    Ok(verifier.at_goal(q)?.map(|contact| Invalid::collision(verifier, &contact)))
+}
+
+/// Whether [`why_no_goal`] finds nothing, without the work of measuring a collision.
+pub(super) fn is_goal(verifier: &Verifier, q: &[f64]) -> Result<bool> {
+    let keeps_margin = || Ok(verifier.system.world.margin == 0.0 || verifier.at_goal(q)?.is_none());
+    if why_illegal(verifier.system, q).is_none() && verifier.is_clear_at(q, 0.0)? { keeps_margin() } else { Ok(false) }
 }
 
 /// Like [`why_invalid`], but checks only joint limits and constraints, not collisions.

@@ -13,6 +13,7 @@ mod causes;
 #[cfg(feature = "cli")]
 mod cli;
 mod closed_loop;
+mod cycle_time;
 #[cfg(feature = "cli")]
 mod device;
 mod differential;
@@ -28,6 +29,7 @@ mod gltf;
 #[cfg(feature = "cli")]
 mod hints;
 #[cfg(feature = "cli")]
+mod inverse;
 mod joint_limits;
 mod keys;
 mod kinematics;
@@ -57,6 +59,7 @@ mod oracle;
 mod outputs;
 mod passages;
 mod path_costs;
+mod picking;
 mod pictures;
 mod planning;
 mod proof;
@@ -72,6 +75,7 @@ mod robots;
 mod scans;
 mod scene_files;
 mod sequences;
+mod shipped_robots;
 mod simulator;
 mod speed_masks;
 mod spoiled;

@@ -35,7 +35,7 @@ fn a_matrix_has_the_published_optima_and_only_it_comes_down() {
 fn a_disc_is_shut_out_by_a_door_that_a_point_passes() {
     let scratch = Scratch::new();
     let map = scratch.write("rooms.map", grid_map(&ROOMS));
-    let points = [[2.5, 3.5], [8.5, 3.5], [12.5, 3.5], [2.5, 1.5]];
+    let points = [[2.0, 3.0], [8.0, 3.0], [12.0, 3.0], [2.0, 1.0]];
     let no = f64::INFINITY;
     for mut planner in planners() {
         let mut first_row = |radius| {
@@ -54,11 +54,11 @@ fn a_disc_is_shut_out_by_a_door_that_a_point_passes() {
 fn a_batch_shares_waves_in_whatever_order_its_goals_come() {
     let scratch = Scratch::new();
     let map = scratch.write("rooms.map", grid_map(&ROOMS));
-    let base = on_map(&map, &[0.5, 0.5], &[9.5, 0.5], None);
+    let base = on_map(&map, &[0.0, 0.0], &[9.0, 0.0], None);
     let scenes = Vec::from_iter((0..60).map(|number| {
         let mut scene = base.clone();
-        scene.set_start("robot", &[0.5 + f64::from(number % 5), 0.5]).unwrap();
-        scene.set_goal("robot", &[9.5, 0.5 + f64::from(number % 3)]).unwrap();
+        scene.set_start("robot", &[f64::from(number % 5), 0.0]).unwrap();
+        scene.set_goal("robot", &[9.0, f64::from(number % 3)]).unwrap();
         scene
     }));
     let mut settings = options(Method::Wavefront, 0);
@@ -78,10 +78,10 @@ fn the_command_reads_places_as_people_save_them() {
     let scratch = Scratch::new();
     scratch.write("rooms.map", grid_map(&ROOMS));
     for (name, text) in [
-        ("a.txt", "# docks\n2.5 3.5\n\n8.5\t3.5\n12.5 3.5"),
-        ("b.csv", "\u{feff}name,Y,X\r\n\"dock, #1\",3.5,2.5\r\nb,3.5,8.5\r\nc,3.5,12.5\r\n,,\r\n"),
-        ("c.csv", "2,5;3,5\n8,5;3,5\n12,5;3,5\n"),
-        ("d.json", "[[2.5, 3.5], [8.5, 3.5], [12.5, 3.5]]"),
+        ("a.txt", "# docks\n2.1 3.1\n\n8.1\t3.1\n12.1 3.1"),
+        ("b.csv", "\u{feff}name,Y,X\r\n\"dock, #1\",3.1,2.1\r\nb,3.1,8.1\r\nc,3.1,12.1\r\n,,\r\n"),
+        ("c.csv", "2,1;3,1\n8,1;3,1\n12,1;3,1\n"),
+        ("d.json", "[[2.1, 3.1], [8.1, 3.1], [12.1, 3.1]]"),
     ] {
         scratch.write(name, text);
         run(&scratch, &format!("matrix rooms.map --points {name} --out costs.csv"), 0);

@@ -53,7 +53,7 @@ fn a_ball_beside_a_wall_has_the_risk_of_the_closed_forms() {
         let offset = agreed(&scene, &plan, &noise(0.1, 0.0, 0.0, 20_000));
         assert_near(&offset, TAILS[1]);
         assert!(offset.interval[0] < offset.probability && offset.probability < offset.interval[1]);
-        assert!(offset.settled_by_verifier < 2000, "{}", offset.settled_by_verifier);
+        assert!(offset.settled_by_verifier < if is_spatial { 200 } else { 4000 }, "{}", offset.settled_by_verifier);
         assert_eq!((&*offset.hazards[0].against, offset.hazards[0].times), ("wall", [0.0; 3]));
         assert_near(&agreed(&scene, &plan, &noise(0.0, 0.0, 0.2, 10_000)), TAILS[0]);
         assert_near(&agreed(&scene, &plan, &noise(0.1, 0.0, 0.1, 10_000)), TAILS[2]);

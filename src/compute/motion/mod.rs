@@ -8,6 +8,7 @@ mod cells;
 mod gaussian;
 mod graph;
 mod growth;
+pub(super) mod inverse;
 mod lattice;
 mod merge;
 mod model;
@@ -26,6 +27,7 @@ pub(crate) use cells::{CellTask, Finding, Tiling};
 pub(crate) use gaussian::{MAX_GAUSSIAN, QUANTILES};
 pub(crate) use graph::{Candidate, GOAL, Graph, NO_MINIMUM, Root, START};
 pub(crate) use growth::{GUIDED, Grown, Growth, MAX_ROUNDS, OPEN, Round, Widening};
+pub(crate) use inverse::{Attempt, Inverse, PoseGoal};
 pub(crate) use lattice::{PointBits, block_points};
 pub(crate) use model::{Attraction, ControlPoint, Potentials, SphereModel};
 pub(crate) use nodes::Nodes;
@@ -107,6 +109,9 @@ pub(crate) trait CollisionKernels: Sync {
 
     /// What can be told of each of these `samples` of some noisy `motions`. It holds for the exact geometry too.
     fn screen(&self, motions: &NoisyMotions, samples: std::ops::Range<u32>) -> Result<Vec<Screening>>;
+
+    /// Runs every attempt of some inverse kinematics. [`Inverse::attempts`] reads the result.
+    fn inverse(&self, inverse: &Inverse) -> Result<Vec<f32>>;
 
     /// Evaluates the grid of a submanifold, and gives the points of its cheapest path.
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>>;

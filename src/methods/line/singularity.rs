@@ -1,6 +1,6 @@
 //! Notices when a line passes so near a singularity that a joint whirls while the tool all but stands still.
 
-use super::{Obstruction, Stroke};
+use super::stroke::{Obstruction, Stroke};
 use crate::Cause;
 use crate::model::{DofKind, RobotKind, RobotModel};
 

@@ -2,7 +2,8 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::{Follower, MIDPOINT_TOLERANCE, Obstruction};
+use super::follower::{Follower, MIDPOINT_TOLERANCE};
+use super::stroke::Obstruction;
 use crate::geometry::{CartesianPath, wrap_angle};
 use crate::verify::steering::LONGEST_STEP;
 use crate::{Cause, Result};

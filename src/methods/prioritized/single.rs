@@ -59,7 +59,7 @@ impl Solo<'_> {
         effort: u32,
         random: &mut Random,
     ) -> Result<Option<Route>> {
-        let world = &fixed_route::with_parked(alone.system.world, traffic, effort % 2 == 0);
+        let world = &fixed_route::with_parked(alone.system.world, traffic, effort.is_multiple_of(2));
         let system = System::new(world, [self.robot]);
         let (verifier, report) = (alone.verifier.for_system(&system), Default::default());
         let around = Query { cache: &FieldCache::default(), ..alone.about(&verifier).again(random.random(), &report) };

@@ -3,7 +3,7 @@
 //! A blend is part of the plan, so that a trajectory can take it at an even speed. Between two straight routes it is a
 //! quadratic Bézier curve, and between curved ones the same sum of the two routes' offsets from the corner.
 
-use super::about;
+use super::free_steps::about;
 use crate::Result;
 use crate::geometry::Vec3;
 use crate::model::{Goal, RobotModel, Step};

@@ -4,13 +4,14 @@
 //! search later aims only at configurations from which they are known to work. The anchor is the chain's first step, or the
 //! end of its approach: most grasps that fail do so at the grasp itself.
 
-use super::{Search, about, headings, time_between};
+use super::free_steps::{Search, about, at_place, time_between};
+use super::headings;
 use crate::geometry::Vec3;
 use crate::methods::line::{self, Blocked, Stroke};
 use crate::model::{Extent, Goal, Orientation, Parameterization, RobotModel, Role, Step, StepName, Way};
 use crate::planner::more_goals;
 use crate::query::targets::near_goals;
-use crate::query::{Outcome, Query, Stop, ends};
+use crate::query::{Outcome, Query, Stop, ends, posture};
 use crate::verify::Route;
 use crate::{Cause, Result, Status};
 
@@ -163,8 +164,11 @@ impl Finder<'_> {
         let name = self.steps[anchor(self.steps)].name;
         let named = |stop: Stop| at_place(stop, &StepName { role: Role::Whole, ..name }.to_string());
         let all = Vec::from_iter(0..alternatives.len());
-        let mut goals = about(query, &aiming(reference, &all), |own| more_goals::at_least_one(own, &ends::goals(own)?))
-            .map_err(named)?;
+        let first_goals = |own: &Query| {
+            let known = more_goals::at_least_one(own, &ends::goals(own)?)?;
+            Ok([posture::least_flipped(own, &known)?.unwrap_or_default(), known].concat())
+        };
+        let mut goals = about(query, &aiming(reference, &all), first_goals).map_err(named)?;
 
         let has_branches = matches!(places[0], Goal::Targets(_));
         let rounds = if has_branches { (MAX_ALTERNATIVES_TRIED / all.len()).clamp(1, MAX_ROUNDS) } else { 1 };
@@ -318,11 +322,4 @@ fn anchor_place(steps: &[Step]) -> Goal {
         _ => target.moved_to(at, target.tolerance.min(END_TOLERANCE)),
     };
     Goal::Targets(vec![target])
-}
-
-/// A failure about a goal, reworded for the place that has this `name`.
-pub(super) fn at_place(stop: Stop, name: &str) -> Stop {
-    let Stop::Failed(status, cause, reason) = stop else { return stop };
-    let reason = format!("at {name}, {}", reason.strip_prefix("at the goal, ").unwrap_or(&reason));
-    Stop::Failed(status, cause, reason)
 }

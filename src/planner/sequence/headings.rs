@@ -2,8 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_4, PI};
 
-use super::chains::at_place;
-use super::{Search, about, route_of};
+use super::free_steps::{Search, about, at_place, route_of};
 use crate::Result;
 use crate::geometry::{Form, Vec3, wrap_angle};
 use crate::model::{Goal, RobotModel, Step};

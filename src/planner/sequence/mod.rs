@@ -6,9 +6,11 @@
 
 mod blends;
 mod chains;
+mod free_steps;
 mod headings;
 
 use self::chains::{Chain, Passage};
+use self::free_steps::{FLIP_SECONDS, Search, route_of, time_between};
 use crate::model::{Goal, RobotModel, Step, System};
 use crate::query::{Outcome, Query, Stop, optional};
 use crate::verify::{Route, Timeline, duration};
@@ -20,9 +22,6 @@ const PREFERRED_TIME_SHARE: f64 = 0.3;
 const PREFERRED_EXCESS: f64 = 1.02;
 /// A step gets a note if its joints hold the tool below this share of its speed limit.
 const HELD_SPEED_SHARE: f64 = 0.8;
-
-/// Plans for the lone robot of a query that has no sequence.
-pub(super) type Search<'a> = dyn Fn(&Query) -> Outcome + 'a;
 
 /// Plans the whole motion. `search` plans its free steps, and `search_any` guides for robots of other kinds.
 pub(super) fn plan(query: &Query, search: &Search, search_any: &Search) -> Outcome {
@@ -64,17 +63,6 @@ pub(super) fn plan(query: &Query, search: &Search, search_any: &Search) -> Outco
     }
 }
 
-/// Runs `work` on the query about another `robot`.
-fn about<T>(query: &Query, robot: &RobotModel, work: impl FnOnce(&Query) -> T) -> T {
-    let system = System::new(query.system.world, [robot]);
-    work(&query.about(&query.verifier.for_system(&system)))
-}
-
-/// The route that `search` finds for another `robot`.
-fn route_of(query: &Query, robot: &RobotModel, search: &Search) -> Outcome<Route> {
-    about(query, robot, |own| Ok(search(own)?.route(own.system)))
-}
-
 /// A failure of the search for a free `step`, with that step's name unless the robot has only one.
 fn on_the_way_to(stop: Stop, step: &Step, count: usize) -> Stop {
     match stop {
@@ -83,15 +71,6 @@ fn on_the_way_to(stop: Stop, step: &Step, count: usize) -> Stop {
         }
         stop => stop,
     }
-}
-
-/// An estimate of the seconds that a free motion takes.
-fn time_between(system: &System, from: &[f64], to: &[f64]) -> f64 {
-    let robot = system.robots[0];
-    if system.has_car() {
-        return robot.length(from, to) / robot.dofs[0].max_speed;
-    }
-    duration(robot, from, &system.unwrapped(from, to))
 }
 
 /// For each way through each chain, an estimate of the seconds from its entry to the goal.
@@ -110,7 +89,7 @@ fn times_to_go(system: &System, chains: &[Chain]) -> Vec<Vec<f64>> {
 }
 
 /// A free route from `here` to the entry of one of the `passages`, and that passage. If the robot `goes_on` after it, those
-/// with the least time to go are tried first.
+/// with the least time to go are tried first, and otherwise those with the fewest flips.
 fn linked<'a>(
     query: &Query,
     here: &[f64],
@@ -128,10 +107,11 @@ fn linked<'a>(
     };
     let total = |(passage, time): (&Passage, &f64)| time_between(query.system, here, passage.entry()) + time;
     let totals = Vec::from_iter(passages.iter().zip(times_to_go).map(total));
-    let limit = PREFERRED_EXCESS * totals.iter().copied().fold(f64::INFINITY, f64::min);
+    let least = totals.iter().copied().fold(f64::INFINITY, f64::min);
+    let limit = if goes_on { PREFERRED_EXCESS * least } else { least + FLIP_SECONDS / 2.0 };
     let preferred =
         Vec::from_iter(passages.iter().zip(totals).filter(|(_, total)| *total <= limit).map(|(own, _)| own));
-    if goes_on && preferred.len() < passages.len() {
+    if preferred.len() < passages.len() {
         let brief = Query { deadline: query.deadline.share(PREFERRED_TIME_SHARE), ..query.clone() };
         if let Some(found) = optional(to_any(&brief, preferred))? {
             return Ok(found);

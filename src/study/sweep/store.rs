@@ -1,6 +1,7 @@
 //! Rows by their run's number. Past a few megabytes they go to a temporary file, so that memory stays flat.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::sync::Mutex;
 
@@ -68,9 +69,9 @@ impl RowStore {
         let mut file = lock(&self.file);
         let offset = file.seek(SeekFrom::End(0))?;
         file.write_all(line.as_bytes())?;
-        if !self.pages.contains_key(&(run / PAGE_RUNS)) {
+        if let Entry::Vacant(page) = self.pages.entry(run / PAGE_RUNS) {
             file.write_all(&[0; (PAGE_RUNS * OFFSET_BYTES) as usize])?;
-            self.pages.insert(run / PAGE_RUNS, offset + line.len() as u64);
+            page.insert(offset + line.len() as u64);
         }
         file.seek(self.place_of_offset(run))?;
         file.write_all(&offset.to_le_bytes())?;
@@ -109,7 +110,7 @@ mod tests {
         let mut store = RowStore::new();
         let mut map = BTreeMap::new();
         for _ in 0..3000 {
-            let run = random.random_range(0..2000) << random.random_range(0..2u64) * 40;
+            let run = random.random_range(0..2000) << (random.random_range(0..2u64) * 40);
             let line = format!("{run}{}\n", "é".repeat(random.random_range(0..1500)));
             store.insert(run, &line).unwrap();
             map.insert(run, line);

@@ -255,7 +255,7 @@ pub(super) fn descend_pair<S: Simd>(
         let radius = spheres[0].radius + spheres[1].radius + pair.margin;
         if least.could_fall_to_root(squared, radius) {
             if descent.split(&model.spheres, &mut at) {
-                if descent.splits.is_multiple_of(SPLITS_PER_DEADLINE_CHECK) && deadline.passed() {
+                if descent.splits.is_multiple_of(SPLITS_PER_DEADLINE_CHECK) && deadline.is_out_of_time() {
                     return least.lower(simd, f32x16::splat(simd, BLOCKED));
                 }
                 continue;

@@ -4,6 +4,7 @@ mod cheapest;
 mod classify;
 mod clearance;
 mod grow;
+mod inverse;
 mod lanes;
 mod loaded;
 mod measure_capsules;
@@ -22,8 +23,8 @@ use crate::base::budget::Deadline;
 use crate::base::threads;
 use crate::compute::Shareable;
 use crate::compute::motion::{
-    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Measured, MotionKernels, Nodes,
-    NoisyMotions, Sampling, Screening, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords, Widening,
+    Capsules, CellTask, CollisionKernels, Evaluation, Finding, Graph, Grown, Growth, Inverse, Measured, MotionKernels,
+    Nodes, NoisyMotions, Sampling, Screening, SphereModel, SurfaceSearch, Tiling, Walk, WalkerRecords, Widening,
 };
 use clearance::{ClearanceQuery, Wanted};
 use lanes::LANES;
@@ -51,6 +52,8 @@ const BATCHES_PER_THREAD: usize = 64;
 const EDGES_PER_THREAD: usize = 32;
 /// The grain size in batches of `LANES` whole motions.
 const MOTION_BATCHES_PER_THREAD: usize = 4;
+/// The grain size for inverse kinematics, in attempts.
+const ATTEMPTS_PER_THREAD: usize = 256;
 /// A walker with no legs and at most this many descent steps counts as short.
 const MAX_SHORT_DESCENTS: u32 = 4;
 
@@ -94,7 +97,7 @@ impl Loaded<'_> {
                     // used.
                     let before = probe.evaluations;
                     job(probe, index, items);
-                    if probe.evaluations > before { self.deadline.check() } else { Ok(()) }
+                    if probe.evaluations > before { self.deadline.check_work() } else { Ok(()) }
                 })
             })
         };
@@ -167,6 +170,16 @@ impl CollisionKernels for Loaded<'_> {
             probe.screen(motions, samples.start + (batch * LANES) as u32, results);
         })?;
         Ok(results)
+    }
+
+    fn inverse(&self, inverse: &Inverse) -> Result<Vec<f32>> {
+        let mut output = vec![0.0; inverse.goals.len() * inverse.values_per_goal()];
+        self.counters.add_dispatches(1);
+        let grain = ATTEMPTS_PER_THREAD / inverse.seed_count();
+        self.for_each_chunk(&mut output, inverse.values_per_goal(), grain, |probe, goal, records| {
+            probe.attempt(inverse, goal, records);
+        })?;
+        Ok(output)
     }
 
     fn cheapest(&self, search: &SurfaceSearch) -> Result<Vec<usize>> {

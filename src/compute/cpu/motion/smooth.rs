@@ -126,7 +126,7 @@ impl Smoother<'_> {
                     }
                 })
             });
-            self.loaded.deadline.check()?;
+            self.loaded.deadline.check_work()?;
             let Some((way, _)) = blocked else { break best };
             costs[way] = f32::INFINITY;
         };
