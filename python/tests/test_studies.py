@@ -69,7 +69,9 @@ def test_a_study_goes_into_a_table_and_into_ompls_database(tmp_path):
     results.save_ompl_log(tmp_path / "runs.log")
     loader = Path(sys.executable).with_name("ompl_benchmark_statistics")
     subprocess.run([loader, "runs.log", "-d", "runs.db"], cwd=tmp_path, check=True)
-    query = "SELECT name, solved, solution_length FROM runs JOIN plannerConfigs p ON p.id = plannerid ORDER BY run_number"
+    query = (
+        "SELECT name, solved, solution_length FROM runs JOIN plannerConfigs p ON p.id = plannerid ORDER BY run_number"
+    )
     loaded = sqlite3.connect(tmp_path / "runs.db").execute(query).fetchall()
     assert loaded == [(f"wayfield {row['case']}", row["status"] == "solved", row["length"]) for row in rows]
     assert {row["status"] for row in rows} == {"solved", "gave_up"}

@@ -13,7 +13,16 @@ from ._controller import Command, Constraint, Controller
 from ._geometry import Obstacle, Shape, pose
 from ._kinematics import Kinematics
 from ._maps import OccupancyGrid
-from ._options import ControllerOptions, HardwareOptions, LoadOptions, MatrixOptions, RiskOptions, SearchOptions, SweepOptions, TrajectoryOptions
+from ._options import (
+    ControllerOptions,
+    HardwareOptions,
+    LoadOptions,
+    MatrixOptions,
+    RiskOptions,
+    SearchOptions,
+    SweepOptions,
+    TrajectoryOptions,
+)
 from ._planner import Device, Planner, devices
 from ._results import Fault, Field, Path, Plan, Trajectory, Verdict
 from ._risk import Collision, Hazard, Risk

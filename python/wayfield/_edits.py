@@ -117,7 +117,9 @@ class EditLog:
         count = self.transfer_count
         pinned = {(kind, name): ("history", (name, count, kind)) for kind in ("remove", "insert")}
         self.entries = {pinned.get(subject, subject): entry for subject, entry in self.entries.items()}
-        self.entries["history", (name, count, edit.method)] = Transfer(edit, self._starts(), name in self.first_obstacles)
+        self.entries["history", (name, count, edit.method)] = Transfer(
+            edit, self._starts(), name in self.first_obstacles
+        )
         self.first_obstacles = self.first_obstacles - {name} | ({name} if edit.method == "detach" else set())
 
     def _starts(self) -> tuple[Edit, ...]:
@@ -131,7 +133,11 @@ class EditLog:
         """Whether `name` began as an obstacle and is one again, and no other edit needs the load that it was."""
         history = self._history_of(name) if self.transfer_count else []
         methods = [entry.edit.method for entry in map(self.entries.get, history) if isinstance(entry, Transfer)]
-        if not methods or (methods[0], methods[-1]) != ("attach", "detach") or 2 * methods.count("attach") != len(methods):
+        if (
+            not methods
+            or (methods[0], methods[-1]) != ("attach", "detach")
+            or 2 * methods.count("attach") != len(methods)
+        ):
             return False
         others = (entry for subject, entry in self.entries.items() if subject not in history)
         return all(name != link.rpartition("/")[2] for entry in others for link in _links_named_by(entry))

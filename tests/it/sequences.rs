@@ -405,3 +405,37 @@ fn a_free_body_turns_in_one_motion_under_a_low_jerk_limit() {
     let length = |point: &wayfield::TrajectoryPoint| point.positions[3..].iter().map(|part| part * part).sum::<f64>();
     assert!(trajectory.points.iter().all(|point| (length(point) - 1.0).abs() < 1e-12));
 }
+
+#[test]
+fn a_line_may_end_or_stop_inside_the_margin_and_not_pass_through_it() {
+    const MARGIN: f64 = 0.02;
+    let text = |steps: &str| {
+        format!(
+            "world.margin = {MARGIN}\n[[obstacle]]\nname = 'wall'\nshape = {{ box = [0.2, 4], at = [1.6, 0] }}\n\
+             [[robot]]\nkind = 'arm'\nstart = [-1.0, 2.0]\n\
+             [[robot.link]]\nname = 'upper'\njoint = 'continuous'\nshape = {{ circle = 0.01 }}\n\
+             [[robot.link]]\nname = 'lower'\nparent = 'upper'\nat = [1, 0]\njoint = 'continuous'\nshape = {{ circle = 0.1, at = [1, 0] }}\n{steps}"
+        )
+    };
+    let line = |table: &str, x: f64, more: &str| {
+        format!(
+            "[[robot.{table}]]\nlink = 'lower'\npoint = [1, 0]\nat = [{x}, 0]\ntolerance = 1e-4\nline = true\n{more}\n"
+        )
+    };
+    let plan = |steps: String| {
+        let scene = Scene::from_toml(&text(&steps)).unwrap();
+        let plan = cpu().plan(&scene, &options(Method::Auto, 0)).unwrap();
+        assert_eq!(
+            plan.status == Status::Solved,
+            !plan.paths.is_empty() && check(&scene, &plan).unwrap().fault.is_none()
+        );
+        plan
+    };
+    for steps in [line("target", 1.395, ""), line("via", 1.395, "stop = true") + &line("target", 1.2, "")] {
+        let solved = plan(steps);
+        assert!(solved.clearance.is_some_and(|gap| gap < MARGIN / 2.0), "{:?}", solved.reason);
+    }
+    for steps in [line("target", 1.41, ""), line("via", 1.395, "") + &line("target", 1.2, "")] {
+        assert_mentions(plan(steps).reason.unwrap(), &["`wall`"]);
+    }
+}

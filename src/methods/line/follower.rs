@@ -9,7 +9,7 @@ use super::stroke::{Obstruction, Stroke};
 use crate::geometry::{CartesianPath, Vec3};
 use crate::model::{DampedLeastSquares, DofKind, Orientation, PathConstraints, RobotKind, Target};
 use crate::query::Query;
-use crate::verify::{Allowance, Nearest, Route};
+use crate::verify::{Allowance, Contact, Nearest, Route};
 use crate::{Cause, Result};
 
 /// The longest step of an arm's tool, in metres, and of any of its joints, in radians or metres.
@@ -36,6 +36,15 @@ pub(super) struct Follower<'a> {
     pub route: Route,
     /// The path's parameter at the end of the route.
     pub reached: f64,
+    /// Where an arrival entered the margin. From there on, steps are only kept from colliding.
+    pub entry: Option<Entry>,
+}
+
+pub(super) struct Entry {
+    /// The last waypoint that keeps the margin, and the path's parameter there.
+    waypoint: usize,
+    reached: f64,
+    obstruction: Obstruction,
 }
 
 impl Follower<'_> {
@@ -47,16 +56,48 @@ impl Follower<'_> {
     pub fn step_to(&mut self, q: Vec<f64>, t: f64) -> Result<Option<Obstruction>> {
         let Query { system, verifier, .. } = self.query;
         let here = &self.route[self.route.len() - 1];
-        if let Some(contact) = verifier.step_out(here, &q, &mut self.allowances, &mut { Nearest::IGNORED })? {
+        let obstruction = |contact: Contact| {
             let bodies = contact.names(system);
             let why = format!("`{}` meets `{}`", bodies[0], bodies[1]);
-            return Ok(Some((Cause::Collision { bodies }, why)));
+            (Cause::Collision { bodies }, why)
+        };
+        let mut contact = None;
+        if self.entry.is_none() {
+            contact = verifier.step_out(here, &q, &mut self.allowances, &mut { Nearest::IGNORED })?;
+            if self.stroke.is_arrival && system.world.margin > 0.0 {
+                let (waypoint, reached) = (self.route.len() - 1, self.reached);
+                self.entry = contact.map(|contact| Entry { waypoint, reached, obstruction: obstruction(contact) });
+            }
+        }
+        if self.entry.is_some() {
+            contact = verifier.step(here, &q, 0.0, &mut { Nearest::IGNORED })?;
+        }
+        if let Some(contact) = contact {
+            return Ok(Some(obstruction(contact)));
         } else if !PathConstraints::of(system).hold_at(&q) {
             return Ok(Some((Cause::Other, "a constraint is broken".into())));
         }
         self.route.push(q);
         self.reached = t;
         Ok(None)
+    }
+
+    /// After the whole stroke: what it met on entering the margin, unless it only comes nearer from there on. That is
+    /// proven backwards, as a way out of the margin.
+    fn check_arrival(&mut self) -> Result<Option<Obstruction>> {
+        let Some(Entry { waypoint, reached, obstruction }) = self.entry.take() else { return Ok(None) };
+        let verifier = self.query.verifier;
+        let mut allowances = verifier.inside_margin(self.here())?;
+        let mut is_allowed = verifier.at_goal(self.here())?.is_none();
+        for step in self.route[waypoint..].windows(2).rev() {
+            is_allowed = is_allowed
+                && verifier.step_out(&step[1], &step[0], &mut allowances, &mut { Nearest::IGNORED })?.is_none();
+        }
+        if is_allowed {
+            return Ok(None);
+        }
+        self.reached = reached;
+        Ok(Some(obstruction))
     }
 
     pub fn run(&mut self) -> Result<Option<Obstruction>> {
@@ -103,7 +144,7 @@ impl Follower<'_> {
             }
             step = (2.0 * step).min(longest);
         }
-        Ok(None)
+        self.check_arrival()
     }
 
     pub fn rotation_at(&self, q: &[f64]) -> Rotation3<f64> {

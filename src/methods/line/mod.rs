@@ -29,7 +29,7 @@ pub(crate) fn why_unsupported(system: &System) -> Option<String> {
 /// The clear route on which the query's lone robot follows a `stroke` from the configuration `from`.
 pub(crate) fn follow(query: &Query, from: &[f64], stroke: &Stroke) -> Result<Result<Route, Blocked>> {
     let allowances = query.verifier.inside_margin(from)?;
-    let mut follower = Follower { query, stroke, allowances, route: vec![from.to_vec()], reached: 0.0 };
+    let mut follower = Follower { query, stroke, allowances, route: vec![from.to_vec()], reached: 0.0, entry: None };
     let obstruction = if query.system.has_car() { wheeled::drive(&mut follower)? } else { follower.run()? };
     let Some((cause, why)) = obstruction else { return Ok(Ok(follower.route)) };
     let shape = if matches!(stroke.path, CartesianPath::Line { .. }) { "line" } else { "arc" };

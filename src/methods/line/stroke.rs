@@ -12,6 +12,8 @@ pub(crate) struct Stroke {
     pub orientation: Option<Orientation>,
     /// The speed that the tool should hold, in m/s.
     pub speed: Option<f64>,
+    /// Whether it ends at a goal or a stop, which may lie inside the margin.
+    pub is_arrival: bool,
 }
 
 /// What stops a stroke, for programs and in words.

@@ -8,7 +8,7 @@ use super::free_steps::{Search, about, at_place, time_between};
 use super::headings;
 use crate::geometry::Vec3;
 use crate::methods::line::{self, Blocked, Stroke};
-use crate::model::{Extent, Goal, Orientation, Parameterization, RobotModel, Role, Step, StepName, Way};
+use crate::model::{Extent, Goal, Orientation, Parameterization, RobotKind, RobotModel, Role, Step, StepName, Way};
 use crate::planner::more_goals;
 use crate::query::targets::near_goals;
 use crate::query::{Outcome, Query, Stop, ends, posture};
@@ -267,6 +267,9 @@ impl Finder<'_> {
             tool: step.tool,
             orientation: back_to.unwrap_or(step).target().and_then(|target| target.orientation),
             speed: step.speed.or(robot.point_speed).map(|speed| speed.limit),
+            is_arrival: robot.kind == RobotKind::Arm
+                && back_to.is_none()
+                && (step.stop || step.name.is_goal && step.name.role != Role::BeforeApproach),
         };
         if step.name.role == Role::Retreat && self.query.system.world.spatial {
             let rotation = robot.links[step.tool.link].frame.pose(&robot.tree.poses(q)).rotation;
