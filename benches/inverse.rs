@@ -45,7 +45,7 @@ fn main() -> Result<()> {
     let mut draw = |_| Vec::from_iter(limits.iter().map(|&[low, high]| random.random_range(low..high)));
     let configurations = Vec::from_iter((0..POSES).map(&mut draw));
     // The first call covers the links with spheres, and compiles the shader.
-    planner.is_free(&scene, &configurations[..1000])?;
+    planner.is_free(&scene, &configurations)?;
     let (exact, verifier_seconds) = timed(|| scene.is_free_batch(&configurations))?;
     let (are_free, seconds) = timed(|| planner.is_free(&scene, &configurations))?;
     assert!(are_free == exact);

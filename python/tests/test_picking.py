@@ -86,7 +86,7 @@ def test_a_part_is_carried_and_a_pickle_repeats_it(planner, gripper):
     gripper.set_joints({"grip": 0.029})
     gripper.attach("part", "hand", touches="finger")
     assert (gripper.loads(), gripper.obstacles) == (["part"], [])
-    gripper.set_goal(wf.Target("part", at=[1, 0, 0]))
+    gripper.set_goal(wf.Target("part", position=[1, 0, 0]))
     assert planner.plan(gripper).status == "solved"
     gripper.set_start([1])
     assert_pickle_is_alike(gripper)

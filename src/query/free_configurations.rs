@@ -13,6 +13,8 @@ use crate::model::{Body, System, World};
 
 /// The verifier tests fewer configurations than this in less time than building the sphere model takes.
 const MIN_SCREENED: usize = 256;
+/// The same on the CPU for a robot of meshes, which take long to fill with spheres, and are then tested little faster.
+const MIN_SCREENED_MESHES: usize = 1 << 16;
 /// The configurations that are tested together, which bounds the memory.
 const CONFIGURATIONS_PER_CHUNK: usize = 1 << 16;
 /// A bound on the rounding error of a distance from a primitive, as a fraction of its largest coordinate or size.
@@ -36,8 +38,10 @@ pub(crate) fn are_free(
     configuration: impl Fn(usize) -> Result<Vec<f64>> + Sync,
 ) -> Result<Vec<bool>> {
     let Query { system, verifier, .. } = *query;
+    let has_slow_meshes = !query.kernels.is_device() && system.bodies.iter().any(|body| body.solid.has_mesh);
+    let least = if has_slow_meshes { MIN_SCREENED_MESHES } else { MIN_SCREENED };
     // The kernels test every pair of bodies, where the verifier sorts a crowd.
-    if count < MIN_SCREENED || system.dofs.is_empty() || system.is_crowd() {
+    if count < least || system.dofs.is_empty() || system.is_crowd() {
         return threads::try_map(0..count, |index| verifier.is_free(&configuration(index)?));
     }
     let screen = &Screen::new(query)?;
