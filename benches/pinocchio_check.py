@@ -15,7 +15,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import tomllib
 import xml.etree.ElementTree as ET
 from pathlib import Path
 from typing import Any
@@ -23,6 +22,7 @@ from typing import Any
 import coal
 import numpy as np
 import pinocchio as pin
+import tomllib
 import yaml
 
 STEP = 0.004

@@ -6,7 +6,6 @@
 
 const DRIFT_SPANS = 64u;
 const DRIFT_JITTER = 0.85;
-const MIN_STEP = 1.0 / 128.0;
 const SKIPPED_STEPS = 4.0;
 const MAX_PROBES = 128u;
 const NEXT_STEP = 0.75;
@@ -25,6 +24,7 @@ struct Job {
     field_excess: f32,
     primitive_excess: f32,
     rounding: f32,
+    min_step: f32,
     // Word offsets in the input.
     dofs: u32,
     stations: u32,
@@ -226,11 +226,11 @@ fn main(
         probe(along, LOOKAHEAD * needed);
         if radius >= needed {
             proven = along + radius;
-        } else if needed <= MIN_STEP {
+        } else if needed <= job.min_step {
             is_in_doubt = true;
-            proven = along + SKIPPED_STEPS * MIN_STEP;
+            proven = along + SKIPPED_STEPS * job.min_step;
         }
-        step = max(NEXT_STEP * radius, MIN_STEP);
+        step = max(NEXT_STEP * radius, job.min_step);
     }
     let is_sound = loops_still_run();
     let at = starts.output + 2u * (index % job.samples);

@@ -92,6 +92,20 @@ def test_the_manual_runs(page, tmp_path, data):
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=False).returncode == 0
 
 
+def test_the_guides_cycle_runs(tmp_path):
+    (tmp_path / "scenes").symlink_to(SCENES)
+    guide = (ROOT / "docs/guide.md").read_text()
+    (tmp_path / "cell.toml").write_text(re.search(r"cell.toml <<'END'\n(.*?)\nEND", guide, re.DOTALL)[1])
+    subprocess.run(
+        [sys.executable, "-c", re.search(r"```python\n(.*?)```", guide, re.DOTALL)[1]], cwd=tmp_path, check=True
+    )
+    assert sorted(file.name for file in tmp_path.glob("*.yaml")) == [
+        "pick.goal.yaml",
+        "place.goal.yaml",
+        "return.goal.yaml",
+    ]
+
+
 def test_unions_nest_to_any_depth_and_one_of_too_many_parts_is_refused():
     def scene(shape):
         disc = wf.Robot("disc", "translating", wf.Shape.circle(0.2), start=[1, 1], goal=[9, 9])

@@ -107,6 +107,9 @@ class SearchOptions(TypedDict, total=False):
     seed: int | None
     #: Gives up after this long. The limit covers every phase but setup.
     time_limit: float | None
+    #: Gives up after this many evaluations, or as many steps of a search. It is a budget of work, which gives the same
+    #: result on any machine: the query takes one thread, and `auto` takes the CPU.
+    max_evaluations: int | None
     #: Goes on improving a proven plan for this long, within the time limit. The result is never worse.
     optimize: float | None
     #: Shortens the path that the search found.
@@ -250,11 +253,47 @@ class SweepOptions(TypedDict, total=False):
 
     #: Does only part I of N, counted from 1 and written as I/N.
     shard: str | None
-    #: The noise on each number of a robot's start, in metres or radians.
+    #: The standard deviation on each number of a robot's start, in metres or radians.
     start_noise: float | None
-    #: The noise on each number of a robot's goal, or of a target's position.
+    #: The standard deviation on each number of a robot's goal, or of a target's position.
     goal_noise: float | None
-    #: The noise on each coordinate of each obstacle's position.
+    #: The standard deviation on each coordinate of each obstacle's position.
     obstacle_noise: float | None
-    #: The noise on each obstacle's angle about its middle; in space, about each axis.
+    #: The standard deviation on each obstacle's angle about its middle; in space, about each axis.
     turn_noise: float | None
+    #: The share of the map's cells that each run flips between free and blocked.
+    map_noise: float | None
+    #: Gives each run a random valid start and goal. A bare map then needs none of its own.
+    random_ends: bool | None
+    #: The standard deviation of an offset on each configuration value, which holds for the whole motion.
+    offset_noise: float | None
+    #: The standard deviation, after one second, of a random walk on each configuration value.
+    drift_noise: float | None
+    #: The standard deviation of where each obstacle really is, beside where the planner saw it.
+    risk_obstacle_noise: float | None
+    #: The number of noisy motions for each plan.
+    risk_samples: int | None
+
+
+class RiskOptions(TypedDict, total=False):
+    """None leaves an option at its default."""
+
+    #: An offset on each configuration value, in metres or radians, which holds for the whole motion.
+    offset_noise: float | None
+    #: A random walk on each configuration value, with this deviation after one second of the plan's time.
+    drift_noise: float | None
+    #: An offset on each coordinate of each obstacle's position.
+    obstacle_noise: float | None
+    #: The number of noisy motions.
+    samples: int | None
+    #: The same seed gives the same count on every backend.
+    seed: int | None
+
+
+class MatrixOptions(TypedDict, total=False):
+    """None leaves an option at its default."""
+
+    #: The steps that a path takes: `l1` or `octile`.
+    metric: MetricName | None
+    #: The radius of a disc or a sphere that takes the place of the scene's robot.
+    radius: float | None

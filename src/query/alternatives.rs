@@ -36,7 +36,7 @@ impl<'a> Alternatives<'a> {
             };
         let mut alternatives = Self { open: Vec::new(), ruled_out: Vec::new() };
         for (index, set) in robot.target_sets().enumerate() {
-            query.deadline.step()?;
+            query.deadline.check()?;
             match set.iter().find_map(|target| fault(target).transpose()).transpose()? {
                 Some(invalid) => alternatives.ruled_out.push((index, invalid)),
                 None => alternatives.open.push((index, set)),

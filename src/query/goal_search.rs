@@ -165,6 +165,9 @@ impl<'a> GoalSearch<'a> {
                     |choice: &Choice| context.model.pose_goal(system, *leader, tightest(choice[*leader]), share);
                 let pose_goals = Vec::from_iter(choices.iter().map(goal_of));
                 let seeds = seeds(context, 0..count, random, |number, q| impose_goals(system, number, q));
+                // Each attempt counts as a step towards a budget of work, on whichever kernels it runs.
+                let steps = count * choices.len();
+                context.query.deadline.step_every(steps.max(1), steps)?;
                 let attempts = Attempts::run(context, &pose_goals, &seeds)?;
                 let refine_choice = |(number, choice): (usize, &Choice)| {
                     let has_refusal = refusals[number].is_some();
@@ -221,7 +224,7 @@ fn refine(
         if !(candidate.is_clear || needs_refusal) || !candidate.is_new(goals.clone(), &failed) {
             continue;
         }
-        verifier.deadline.step()?;
+        verifier.deadline.check()?;
         let mut q = candidate.q.clone();
         if !solve_targets(system, &mut q, choice, share) || !is_distinct(&q, goals) {
             failed.push(candidate.q);

@@ -5,7 +5,7 @@ use crate::Collision;
 use crate::geometry::Vec3;
 
 /// In pixels.
-const DOT_RADIUS: f64 = 4.0;
+const DOT_RADIUS: f64 = 6.0;
 /// Translucent, so that the colour deepens where many collide.
 const DOT_PAINT: &str = "fill=\"#d62020\" fill-opacity=\"0.3\"";
 

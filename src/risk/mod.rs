@@ -7,6 +7,8 @@ mod motions;
 mod options;
 mod report;
 mod settle;
+#[cfg(test)]
+mod tests;
 
 use std::time::Instant;
 

@@ -14,8 +14,10 @@ pub(crate) const DRIFT_SPANS: u32 = 64;
 /// noise of this many times a span's deviation, at which the walk's maximum is distributed as in Brownian motion.
 pub(crate) const DRIFT_JITTER: f32 = 0.85;
 
-/// The advancement gives up on a stretch that is this share of a slab, and then skips `SKIPPED_STEPS` times as much.
-pub(crate) const MIN_STEP: f32 = 1.0 / 128.0;
+/// The advancement gives up on a stretch that is this share of the whole motion, or at most this share of a slab.
+const MIN_STEP_OF_MOTION: f32 = 1.0 / 4096.0;
+const MAX_MIN_STEP: f32 = 1.0 / 16.0;
+/// It then skips this many times as much.
 pub(crate) const SKIPPED_STEPS: f32 = 4.0;
 /// The most configurations that are tested in one slab.
 pub(crate) const MAX_PROBES: u32 = 128;
@@ -65,6 +67,11 @@ pub(crate) struct NoisyMotions {
 impl NoisyMotions {
     pub fn slabs(&self) -> usize {
         self.stations.len() / (1 + self.dofs.len()) - 1
+    }
+
+    /// The share of a slab on which the advancement gives up.
+    pub fn min_step(&self) -> f32 {
+        (MIN_STEP_OF_MOTION * self.slabs() as f32).min(MAX_MIN_STEP)
     }
 
     /// The spans of drift at a station, and its configuration without noise.

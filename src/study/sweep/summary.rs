@@ -156,7 +156,8 @@ impl Difference<'_> {
             ("length", self.length.map(shown)),
         ];
         cells.extend(has_risk.then(|| ("% risk", self.risk.map(in_per_cent))));
-        (format!("{} less {}", self.case, self.baseline), cells)
+        let other = self.baseline.split(' ').filter(|setting| self.case.split(' ').all(|own| own != *setting));
+        (format!("{}, less {}", self.case, Vec::from_iter(other).join(" ")), cells)
     }
 }
 

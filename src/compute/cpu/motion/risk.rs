@@ -8,9 +8,7 @@ use super::clearance::{
 use super::lanes::{Frame, LANES, Lanes, forward, load, place, squared_norm};
 use super::loaded::Loaded;
 use super::pairs::Descent;
-use crate::compute::motion::noisy::{
-    DRIFT_SPANS, LOOKAHEAD, MAX_PROBES, MIN_SPEED, MIN_STEP, NEXT_STEP, SKIPPED_STEPS,
-};
+use crate::compute::motion::noisy::{DRIFT_SPANS, LOOKAHEAD, MAX_PROBES, MIN_SPEED, NEXT_STEP, SKIPPED_STEPS};
 use crate::compute::motion::{BLOCKED, BOX, FRUSTUM, NoisyMotions, Screening, drift_after};
 
 /// What sixteen samples have drawn.
@@ -151,6 +149,7 @@ pub(super) fn screen<S: Simd>(
     let speeds = vec![Lanes::default(); motions.reaches.len() / q.len()];
     let mut slab = Slab { ends: [q.to_vec(), q.to_vec()], speeds, pad: 0.0 };
     draws.place_station(motions, 0, &mut slab.ends[1]);
+    let min_step = motions.min_step();
     let mut evaluations = 0;
     // 1 in the lanes whose samples are done with.
     let mut ended = Lanes(std::array::from_fn(|lane| f32::from(lane >= results.len())));
@@ -178,11 +177,11 @@ pub(super) fn screen<S: Simd>(
             probe_bodies(simd, loaded, frames, motions, (&draws, &slab), &mut found);
             probe_pairs(simd, loaded, frames, motions, &slab, &mut found);
             let is_proven = found.radius.simd_ge(needed);
-            let is_given_up = found.radius.simd_lt(needed) & needed.simd_le(MIN_STEP) & is_open;
+            let is_given_up = found.radius.simd_lt(needed) & needed.simd_le(min_step) & is_open;
             doubts |= is_given_up.to_bitmask();
             proven =
-                is_proven.select(along + found.radius, is_given_up.select(along + SKIPPED_STEPS * MIN_STEP, proven));
-            step = (found.radius * NEXT_STEP).max(MIN_STEP);
+                is_proven.select(along + found.radius, is_given_up.select(along + SKIPPED_STEPS * min_step, proven));
+            step = (found.radius * NEXT_STEP).max(min_step);
             for lane in lanes_in(found.deep) {
                 // The later slabs are not looked at, and so are in doubt.
                 results[lane].doubts |= !(motions.bit_of(number) - 1);

@@ -27,6 +27,7 @@ struct RiskJob {
     field_excess: f32,
     primitive_excess: f32,
     rounding: f32,
+    min_step: f32,
     /// Where each part of the input ends.
     ends: [u32; 7],
 }
@@ -51,6 +52,7 @@ pub(super) fn call(model: &Arc<DeviceModel>, motions: &NoisyMotions, samples: Ra
         field_excess: motions.field_excess,
         primitive_excess: motions.primitive_excess,
         rounding: motions.rounding,
+        min_step: motions.min_step(),
         ends: std::array::from_fn(|last| parts[..=last].iter().map(|part| part.len() as u32).sum()),
     };
     let invocations = samples.len() * motions.slabs();
