@@ -116,7 +116,7 @@ impl<'a> Referee<'a> {
         let find = |verifier: &Verifier, shift: Vec3| {
             let contact = match to {
                 Some(to) => verifier.step(from, to, 0.0, &mut { Nearest::IGNORED })?,
-                None => verifier.at(from, 0.0)?,
+                None => verifier.at(from, 0.0)?.map(|contact| Contact { at: 0.0, ..contact }),
             };
             Ok(contact.map(|contact| {
                 let q = verifier.system.interpolate(from, to.unwrap_or(from), contact.at);

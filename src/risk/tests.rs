@@ -8,6 +8,7 @@ const SAMPLES: u32 = 150;
 
 /// An arm of spheres that folds up beside a box and a turned cylinder, so that the kernels can prove collisions.
 const FOLDING_ARM: &str = "
+    world.bounds = [[-2, -2, -1], [2, 2, 1]]
     obstacle = [
         { shape = { box = [0.2, 0.2, 0.2], at = [1.14, 0.4, 0] } },
         { shape = { cylinder = { radius = 0.1, height = 0.6 }, at = [0.7, 0.6, 0.24], rpy = [1.57, 0, 0.3] } },
@@ -17,9 +18,9 @@ const FOLDING_ARM: &str = "
     start = [0, 0]
     goal = [1.5, 2.7]
     link = [
-        { name = 'base', joint = 'fixed', shape.sphere = 0.08 },
-        { name = 'upper', parent = 'base', joint = 'continuous', shape = { sphere = 0.1, at = [0.4, 0, 0] } },
-        { name = 'lower', parent = 'upper', at = [0.5, 0, 0], joint = 'continuous', shape = { sphere = 0.1, at = [0.5, 0, 0] } },
+        { name = 'foot', joint = 'fixed', shape.sphere = 0.08 },
+        { name = 'upper', parent = 'foot', joint = 'continuous', shape = { sphere = 0.1, at = [0.4, 0, 0] } },
+        { name = 'lower', parent = 'upper', origin = [0.5, 0, 0], joint = 'continuous', shape = { sphere = 0.1, at = [0.5, 0, 0] } },
     ]";
 
 #[test]
@@ -27,8 +28,7 @@ fn what_the_kernels_prove_the_verifier_confirms() {
     let named = ["shelf", "hole", "snake", "exchange"].map(|name| (name, Scene::built_in(name).unwrap()));
     let mut planner = Planner::new(&Hardware { backend: Backend::Cpu, ..Hardware::default() }).unwrap();
     let (cpu, gpu) = (Cpu::new(), test_gpu());
-    let backends =
-        Vec::from_iter([&cpu as &dyn Kernels].into_iter().chain(gpu.as_ref().map(|gpu| gpu as &dyn Kernels)));
+    let backends = Vec::from_iter([&cpu as &dyn Kernels].into_iter().chain(gpu.map(|gpu| gpu as &dyn Kernels)));
     let never = &Deadline::NEVER;
     let [mut free, mut colliding] = [0, 0];
     for (name, scene) in named.into_iter().chain([("folding", Scene::from_toml(FOLDING_ARM).unwrap())]) {

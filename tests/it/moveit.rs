@@ -529,7 +529,7 @@ fn a_sequence_blends_where_it_has_a_radius_and_stops_where_it_has_none() {
             "path_constraints: {joint_constraints: [{joint_name: elbow}]}",
             "items[2].req.path_constraints",
         ),
-        ("blend_radius: 0.05", "blend: 0.05", "`blend_radius`"),
+        ("blend_radius: 0.05", "blend_radus: 0.05", "`blend_radius`"),
     ] {
         assert_mentions(sequence.clone().with(from, to).load().unwrap_err(), &[words]);
     }

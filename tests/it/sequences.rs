@@ -414,7 +414,7 @@ fn a_line_may_end_or_stop_inside_the_margin_and_not_pass_through_it() {
             "world.margin = {MARGIN}\n[[obstacle]]\nname = 'wall'\nshape = {{ box = [0.2, 4], at = [1.6, 0] }}\n\
              [[robot]]\nkind = 'arm'\nstart = [-1.0, 2.0]\n\
              [[robot.link]]\nname = 'upper'\njoint = 'continuous'\nshape = {{ circle = 0.01 }}\n\
-             [[robot.link]]\nname = 'lower'\nparent = 'upper'\nat = [1, 0]\njoint = 'continuous'\nshape = {{ circle = 0.1, at = [1, 0] }}\n{steps}"
+             [[robot.link]]\nname = 'lower'\nparent = 'upper'\norigin = [1, 0, 0]\njoint = 'continuous'\nshape = {{ circle = 0.1, at = [1, 0] }}\n{steps}"
         )
     };
     let line = |table: &str, x: f64, more: &str| {
