@@ -97,7 +97,9 @@ def test_the_guides_cycle_runs(tmp_path):
     guide = (ROOT / "docs/guide.md").read_text()
     (tmp_path / "cell.toml").write_text(re.search(r"cell.toml <<'END'\n(.*?)\nEND", guide, re.DOTALL)[1])
     subprocess.run(
-        [sys.executable, "-c", re.search(r"```python\n(.*?)```", guide, re.DOTALL)[1]], cwd=tmp_path, check=True
+        [sys.executable, "-c", re.search(r"whole cycle.*?```python\n(.*?)```", guide, re.DOTALL)[1]],
+        cwd=tmp_path,
+        check=True,
     )
     assert sorted(file.name for file in tmp_path.glob("*.yaml")) == [
         "pick.goal.yaml",

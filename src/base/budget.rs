@@ -68,11 +68,16 @@ struct WorkAccount {
 }
 
 impl WorkAccount {
+    /// The query's own evaluations and steps.
+    fn done(&self) -> [u64; 2] {
+        let (shown, excused) = (self.meter.read(), *lock(&self.excused));
+        [0, 1].map(|kind| shown[kind] - excused[kind])
+    }
+
     /// The evaluations or the steps, whichever are more.
     fn spent(&self) -> u64 {
-        let [evaluations, steps] = self.meter.read();
-        let excused = *lock(&self.excused);
-        if self.is_paused.load(Relaxed) { 0 } else { (evaluations - excused[0]).max(steps - excused[1]) }
+        let [evaluations, steps] = self.done();
+        if self.is_paused.load(Relaxed) { 0 } else { evaluations.max(steps) }
     }
 }
 
@@ -165,6 +170,11 @@ impl Deadline {
         *excused = [0, 1].map(|kind| excused[kind] + after[kind] - before[kind]);
         account.is_paused.store(false, Relaxed);
         result
+    }
+
+    /// The evaluations and the steps that count towards a budget.
+    pub fn work_done(&self) -> [u64; 2] {
+        self.account.as_ref().map_or([0; 2], |account| account.done())
     }
 
     fn work_left(&self) -> Option<u64> {

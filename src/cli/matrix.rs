@@ -59,8 +59,12 @@ impl MatrixCommand {
         {
             return Err(Error::input("a matrix's name must end in .npy, .csv or .json").in_file(path));
         }
-        let points = places::read(&self.points)?;
+        let mut points = places::read(&self.points)?;
         let mut input = Input::from_file(&self.input, &self.world.options)?;
+        if !input.scene.world.spatial {
+            // Tables of positions from ROS have a z of 0.
+            points.iter_mut().filter(|point| matches!(point[..], [_, _, 0.0])).for_each(|point| point.truncate(2));
+        }
         input.sources.push(self.points.clone());
         output::ensure_writable(self.out.iter(), &input.sources)?;
         let matrix = Planner::new(&self.hardware.options)?.cost_matrix(&input.scene, &points, &self.matrix.options);

@@ -31,6 +31,7 @@ impl Section for NoiseSection {
 /// Estimates the probability that a plan collides under noise, and finds where
 #[derive(Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+#[command(mut_arg("render", |flag| flag.help("Draws the motion, and where its samples collide (.svg or .png)")))]
 pub(super) struct RiskCommand {
     /// A scene file or a map, as for `plan`
     input: PathBuf,

@@ -148,8 +148,8 @@ pub(crate) fn build(kernels: &dyn Kernels, scene: &Scene, options: &FieldOptions
         None => super::occupancy(kernels, world, &grid, deadline)?,
         Some(radius) => {
             let fields = Fields { kernels, world, cache: &FieldCache::default(), deadline };
-            let ball = Ball { radius: radius + world.margin, ..Ball::default() };
-            std::borrow::Cow::Owned(fields.inflated(Purpose::Path, grid, ball)?.blocked.clone())
+            let inflated = fields.inflated(Purpose::Path, grid, Ball { radius, ..Ball::default() })?;
+            std::borrow::Cow::Owned(super::matrix::with_margin(fields, &inflated)?)
         }
     };
     let goals: Vec<Cell> =

@@ -4,13 +4,17 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::{Ball, Fields, Purpose, Weighting};
+use super::{Ball, Fields, Inflated, Purpose, Weighting};
 use crate::base::budget::ensure_fits;
 use crate::base::declared::{Range, options};
-use crate::compute::grid::{Seed, Tables, UNREACHED, wave};
-use crate::geometry::{Cell, Grid, Vec3};
+use crate::compute::grid::{CostMap, Seed, Tables, UNREACHED, wave};
+use crate::compute::{Cpu, GridKernels};
+use crate::geometry::{Bitmap, Cell, Grid, Vec3};
 use crate::model::World;
 use crate::{CancelToken, Error, Metric, Result, Scene, Stats};
+
+/// No grid with a border of this width fits in memory.
+const MAX_BORDER_CELLS: f64 = 5e5;
 
 options! {
     /// What [`Planner::cost_matrix`](crate::Planner::cost_matrix) measures.
@@ -59,17 +63,16 @@ pub(crate) fn build(fields: Fields, scene: &Scene, points: &[&[f64]], options: &
     let cell_of = |(number, point): (usize, &&[f64])| cell_at(world, &grid, &format!("place {} at", number + 1), point);
     let cells = points.iter().enumerate().map(cell_of).collect::<Result<Vec<Cell>>>()?;
     let weighting = Weighting { clearance: 0.0, cost_weight: world.cost_weight_for(true) };
-    let inflated =
-        fields.inflated(Purpose::Path, grid, Ball { radius: radius + world.margin, leeway: 0.0, weighting })?;
+    let inflated = fields.inflated(Purpose::Path, grid, Ball { radius, leeway: 0.0, weighting })?;
+    let blocked = with_margin(fields, &inflated)?;
+    let map = CostMap { blocked: &blocked, ..inflated.cost_map() };
 
     let indices = Vec::from_iter(cells.iter().map(|&cell| grid.dims.index(cell) as u32));
     let seeds = Vec::from_iter(indices.iter().map(|&cell| Seed { cell: cell as usize, cost: 0 }));
     let mut table = vec![UNREACHED; count * count];
     let mut unit = None;
-    for steps in wave::costs(options.metric, inflated.cost_map())? {
-        if count == 0
-            || kernels.fill_tables(inflated.cost_map(), steps, &seeds, &indices, Tables::wide(&mut table), deadline)?
-        {
+    for steps in wave::costs(options.metric, map)? {
+        if count == 0 || kernels.fill_tables(map, steps, &seeds, &indices, Tables::wide(&mut table), deadline)? {
             unit = Some(grid.cell / f64::from(steps[0]));
             break;
         }
@@ -83,13 +86,34 @@ pub(crate) fn build(fields: Fields, scene: &Scene, points: &[&[f64]], options: &
     let setup = kernels.setup().total() - setup_before;
     Ok(CostMatrix {
         costs: (0..count).map(|from| (0..count).map(|to| cost(from, to)).collect()).collect(),
-        blocked: (0..count).filter(|&place| inflated.blocked.get(cells[place])).collect(),
+        blocked: (0..count).filter(|&place| blocked.get(cells[place])).collect(),
         backend: kernels.backend().name().into(),
         adapter: kernels.adapter().into(),
         ms: began.elapsed().saturating_sub(setup).as_secs_f64() * 1e3,
         setup_ms: 0.0,
         stats: kernels.stats().since(stats_before),
     })
+}
+
+/// The cells on which a ball does not fit, or does not keep the world's margin. It need keep none from the bounds.
+pub(super) fn with_margin(fields: Fields, inflated: &Inflated) -> Result<Bitmap> {
+    let Inflated { grid, ball, occupied, blocked, .. } = inflated;
+    let margin = fields.world.margin;
+    if margin == 0.0 {
+        return Ok(blocked.clone());
+    }
+    // Inflation takes all outside a grid as blocked, so the grid gets a free border that is wider than the margin.
+    let border = (margin / grid.cell + 2.0).min(MAX_BORDER_CELLS) as usize;
+    let borders: Cell = std::array::from_fn(|axis| if axis < grid.dims.axes() { border } else { 0 });
+    let mut wider = grid.dims;
+    wider.size = std::array::from_fn(|axis| wider.size[axis] + 2 * borders[axis]);
+    wider.ensure_fits(1.0)?;
+    let inner = |cell: Cell| grid.dims.inside(std::array::from_fn(|axis| cell[axis] as i64 - borders[axis] as i64));
+    let padded = Bitmap::from_fn(wider, |cell| inner(cell).is_some_and(|cell| occupied.get(cell)));
+    let near = Cpu::new().inflate(&padded, (ball.radius + margin) / grid.cell, fields.deadline)?;
+    Ok(Bitmap::from_fn(grid.dims, |cell| {
+        blocked.get(cell) || near.get(std::array::from_fn(|axis| cell[axis] + borders[axis]))
+    }))
 }
 
 /// A scene without a robot has a point.

@@ -245,6 +245,8 @@ pub(crate) struct Diagnostics {
     pub fault_time: f64,
     /// The CPU's own time in a query on a device, without the proof.
     pub host_ms: Option<f64>,
+    /// The evaluations and the steps that a budget counts. They leave out what an earlier query may have cached.
+    pub own_work: [u64; 2],
     /// What `replan` knows of the paths, so that it need not search again while they are good.
     pub standing: Option<Standing>,
 }

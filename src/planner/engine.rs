@@ -148,6 +148,7 @@ impl Engine {
             stats: kernels.stats().since(before),
             ..report.take()
         };
+        plan.diagnostics.own_work = deadline.work_done();
         plan.diagnostics.host_ms = stopwatch.host_ms();
         plan.timing_ms.setup = self.setup();
         match outcome {

@@ -20,7 +20,7 @@ use crate::base::budget::Deadline;
 use crate::base::threads;
 use crate::compute::Kernels;
 use crate::compute::motion::Screening;
-use crate::model::{System, World};
+use crate::model::{System, Track, World};
 use crate::verify::Timeline;
 use crate::{Error, Plan, Result, Scene};
 use motions::Motions;
@@ -52,6 +52,17 @@ pub(crate) fn estimate(
     let timeline = Timeline::of_paths(&system, &plan.paths)?;
     if !timeline.is_playable() {
         return Err(Error::input("the plan's times run backwards, or its numbers are not usable"));
+    }
+    let jumps = |track: &Track| {
+        track
+            .times
+            .windows(2)
+            .zip(track.waypoints.windows(2))
+            .find(|(times, ends)| times[0] == times[1] && ends[0] != ends[1])
+            .map(|(times, _)| times[0])
+    };
+    if let Some(time) = timeline.tracks.iter().find_map(jumps) {
+        return Err(Error::input(format!("a path moves in no time at {time} s; give its `times`, or leave them out")));
     }
     let motions = Motions::new(kernels, &system, &timeline, options, deadline)?;
     let worlds = Worlds::new(&system, options.obstacle_noise > 0.0);

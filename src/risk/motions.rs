@@ -48,8 +48,12 @@ impl Motions {
         options: &RiskOptions,
         deadline: &Deadline,
     ) -> Result<Self> {
-        // Robots drift until the last has arrived.
-        let drift_time = timeline.arrivals().fold(0.0, f64::max);
+        // Robots drift until the last of their paths ends.
+        let drift_time = timeline.tracks[..system.active().len()]
+            .iter()
+            .flat_map(|track| track.times.last())
+            .copied()
+            .fold(0.0, f64::max);
         let span_time = if options.drift_noise > 0.0 { drift_time / f64::from(DRIFT_SPANS) } else { 0.0 };
         let (times, spans): (Vec<f64>, Vec<f32>) = stations(system, timeline, span_time).into_iter().unzip();
         let mut nominal = timeline.at_each(&times);

@@ -160,8 +160,9 @@ fn risk(planner: &mut Planner, _: &Options, queries: usize) -> Result<(Vec<Effor
 pub(super) fn matrix_problem(count: usize) -> Result<(Scene, Vec<Vec<f64>>)> {
     let scene = Case::generated(Family::Clutter, Dims::planar(MATRIX_MAP_SIDE, MATRIX_MAP_SIDE), 0).scene;
     let ends = Noise { random_ends: true, ..Noise::default() };
-    let places =
-        (0..count as u64).map(|seed| Ok(ends.sample(&scene, 0.0, seed)?.1.random_start)).collect::<Result<_>>()?;
+    let places = (0..count as u64)
+        .map(|seed| Ok(ends.sample(&scene, std::slice::from_ref(&scene), seed)?.1.random_start))
+        .collect::<Result<_>>()?;
     Ok((scene, places))
 }
 

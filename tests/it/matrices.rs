@@ -81,6 +81,7 @@ fn the_command_reads_places_as_people_save_them() {
         ("a.txt", "# docks\n2.1 3.1\n\n8.1\t3.1\n12.1 3.1"),
         ("b.csv", "\u{feff}name,Y,X\r\n\"dock, #1\",3.1,2.1\r\nb,3.1,8.1\r\nc,3.1,12.1\r\n,,\r\n"),
         ("c.csv", "2,1;3,1\n8,1;3,1\n12,1;3,1\n"),
+        ("e.tsv", "name\tx\ty\tz\nDock 1\t2\t3\t0\nDock 2\t8\t3\t0\nDock 3\t12\t3\t0\n"),
         ("d.json", "[[2.1, 3.1], [8.1, 3.1], [12.1, 3.1]]"),
     ] {
         scratch.write(name, text);
@@ -88,11 +89,30 @@ fn the_command_reads_places_as_people_save_them() {
         assert_eq!(scratch.read("costs.csv"), "0,6,inf\n6,0,inf\ninf,inf,0\n", "{name}");
     }
     assert_mentions(run(&scratch, "matrix rooms.map --points a.txt --radius 0.8", 0).err, &["such as place 3"]);
-    for (text, cause) in
-        [("1,1\n40,1", "place 2 at [40.0, 1.0] lies outside"), ("1,1\n1,b", "bad.csv:2: `b`"), ("", "no places")]
-    {
+    for (text, cause) in [
+        ("1,1\n40,1", "place 2 at [40.0, 1.0] lies outside"),
+        ("1,1\n1,b", "bad.csv:2: `b`"),
+        ("", "no places"),
+        ("name x y\nDock 1 1 1", "more fields"),
+    ] {
         scratch.write("bad.csv", text);
         assert_mentions(run(&scratch, "matrix rooms.map --points bad.csv", 2).err, &["bad.csv", cause]);
     }
     assert_mentions(run(&scratch, "field rooms.map --radius 1", 2).err, &["takes no radius"]);
+}
+
+#[test]
+fn the_margin_holds_from_obstacles_and_not_from_the_bounds() {
+    let text = |margin: f64| {
+        format!(
+            "world = {{ bounds = [[0, 0], [8, 4]], resolution = 0.125, margin = {margin} }}\n\
+             obstacle = [{{ shape = {{ box = [1, 3], at = [4, 2.5] }} }}]\n\
+             robot = [{{ kind = 'translating', shape.circle = 0.25, start = [1, 0.3], goal = [7, 0.3] }}]"
+        )
+    };
+    for (margin, cost) in [(0.4, 6.0), (0.6, f64::INFINITY)] {
+        let scene = Scene::from_toml(&text(margin)).unwrap();
+        let matrix = crate::support::cpu().cost_matrix(&scene, &[[1.0, 0.3], [7.0, 0.3]], &MatrixOptions::default());
+        assert_eq!(matrix.unwrap().costs[0][1], cost);
+    }
 }

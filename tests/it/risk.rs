@@ -96,10 +96,12 @@ fn the_command_reports_and_draws_the_risk_and_refuses_mistakes() {
     assert_eq!(risk["colliding"], scratch.read("risk.svg").matches("class=\"collision\"").count());
 
     run(&scratch, "demo snake --out snake.json", 0);
+    scratch.write("jump.json", r#"{"paths": [{"times": [0, 0], "waypoints": [[-2, 0], [2, 0]]}]}"#);
     for (arguments, cause) in [
         ("plan.json --drift-noise -0.1", "--drift-noise"),
         ("plan.json --samples 0", "--samples"),
         ("plan.json --render risk.html", ".svg or .png"),
+        ("jump.json", "moves in no time"),
         ("snake.json", "snake.json: the path of"),
     ] {
         assert_mentions(run(&scratch, &format!("risk wall.toml {arguments}"), 2).err, &[cause]);

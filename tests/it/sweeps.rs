@@ -246,7 +246,7 @@ fn a_table_shows_text_from_files_as_text() {
 fn random_ends_are_valid_on_a_noisy_map_and_alike_in_all_cases() {
     let scratch = Scratch::new();
     scratch.write("a.map", crate::support::grid_map(&["..........@@@@@........."; 25]));
-    let sweep = "sweep a.map --radius 0.4 --random-ends --map-noise 0.05 --runs 40 --vary margin=0,0.2";
+    let sweep = "sweep a.map --margin 0.1 --random-ends --map-noise 0.05 --runs 40 --vary radius=0.2,0.5";
     run(&scratch, &format!("{sweep} --out a.jsonl"), 0);
     let rows = rows(&scratch, "a.jsonl");
     assert!(
@@ -258,6 +258,8 @@ fn random_ends_are_valid_on_a_noisy_map_and_alike_in_all_cases() {
     assert!((10..=32).contains(&on_the_left), "{on_the_left}");
     assert_mentions(run(&scratch, &format!("{sweep} --start-noise 1"), 2).err, &["--random-ends"]);
     assert_mentions(run(&scratch, "sweep a.map --random-ends --map-noise -0.1", 2).err, &["--map-noise"]);
+    let hopeless = run(&scratch, "sweep a.map --radius 11 --random-ends --runs 1 --json", 0).json();
+    assert_eq!([&hopeless["cases"][0]["runs"], &hopeless["cases"][0]["valid"]], [1, 0]);
     assert_mentions(run(&folder(), "sweep room.toml --map-noise 0.1", 2).err, &["no map"]);
     for name in ["snake", "parallel_park", "hole", "exchange"] {
         scratch.write("scene.toml", run(&scratch, &format!("demo {name} --source"), 0).out);
@@ -279,6 +281,12 @@ fn a_budget_gives_the_same_rows_at_any_thread_count() {
         assert_eq!(rows_of(1), rows_of(3), "{name}");
         assert_eq!(rows_of(1)[8]["status"], "solved", "{name}");
     }
+    scratch.write("scene.toml", run(&scratch, "demo bar --source", 0).out);
+    // The first run builds the tree, and a shard's first run is another.
+    let octree = "sweep scene.toml --planner octree --runs 2 --max-evaluations 100000";
+    run(&scratch, &format!("{octree} --out both.jsonl"), 0);
+    run(&scratch, &format!("{octree} --shard 2/2 --out second.jsonl"), 0);
+    assert_eq!(rows(&scratch, "both.jsonl")[1..], rows(&scratch, "second.jsonl"));
     assert_mentions(&rows(&scratch, "snake1.jsonl")[0]["reason"], &["budget of 5 evaluations"]);
     assert_mentions(run(&scratch, "demo --max-evaluations 9 --optimize 1", 2).err, &["--optimize"]);
 }

@@ -11,7 +11,7 @@ use crate::{Declaration, Error, LoadOptions, OptionKind, OptionSet, OptionValue,
 pub(crate) const NOISE_GROUP: &str = "Noise on the problem";
 pub(crate) const RISK_GROUP: &str = "The risk of each plan, as `risk` estimates it";
 /// The time limit of a run that has a budget of work and no limit of its own. No run comes near it.
-const BUDGETED_TIME_LIMIT: Duration = Duration::from_secs(24 * 3600);
+pub(super) const BUDGETED_TIME_LIMIT: Duration = Duration::from_secs(24 * 3600);
 pub(super) const MAX_CASES: usize = 10_000;
 
 options! {

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde_json::{Map, Value};
 
+use super::design::BUDGETED_TIME_LIMIT;
 use super::results::SweepResults;
 use super::row::SweepRow;
 use crate::base::atomic;
@@ -108,7 +109,8 @@ impl SweepResults {
     fn write_ompl_log(&self, experiment: &str, out: &mut dyn Write) -> io::Result<()> {
         let design = &self.design;
         let setting = |flag: &str, usual: f64| design.flag(flag).and_then(|value| value.parse().ok()).unwrap_or(usual);
-        let usual = crate::Options::default();
+        let is_budgeted = design.flag("max-evaluations").is_some();
+        let usual_limit = if is_budgeted { BUDGETED_TIME_LIMIT } else { crate::Options::default().time_limit };
         let seconds: f64 = self.rows().map(|row| row.timing_ms.plan / 1e3).sum();
         let runs_of =
             |case: usize| self.done().from(design.run_of(case, 0)).take_while(move |&run| design.case_of(run) == case);
@@ -119,7 +121,7 @@ impl SweepResults {
         writeln!(out, "Running on unknown\nStarting at unknown")?;
         writeln!(out, "<<<|\n{}|>>>", self.header())?;
         writeln!(out, "{} is the random seed", design.flag("seed").unwrap_or("0"))?;
-        writeln!(out, "{} seconds per run\n0 MB per run", setting("time-limit", usual.time_limit.as_secs_f64()))?;
+        writeln!(out, "{} seconds per run\n0 MB per run", setting("time-limit", usual_limit.as_secs_f64()))?;
         writeln!(out, "{} runs per planner\n{seconds} seconds spent to collect the data", design.runs)?;
         writeln!(out, "1 enum type\nstatus|{}", OMPL_STATUSES.join("|"))?;
         writeln!(out, "{} planners", cases.len())?;

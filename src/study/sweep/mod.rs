@@ -40,6 +40,9 @@ struct Case {
     options: Options,
 }
 
+/// The cases, and their different scenes.
+type Cases = (Vec<Case>, Vec<Scene>);
+
 /// Many runs of one scene, over seeds, options and noise. A run's number alone gives its case, its seed and its noise,
 /// so the runs can be done in any order and on any machine.
 ///
@@ -60,8 +63,8 @@ pub struct Sweep {
     record: Record,
     cases: Vec<Case>,
     sources: Vec<PathBuf>,
-    /// The largest margin of any case. Random ends keep it, so that they are the same in all cases.
-    margin: f64,
+    /// The different scenes of the cases.
+    scenes: Vec<Scene>,
 }
 
 impl Sweep {
@@ -98,14 +101,13 @@ impl Sweep {
         Self::new(design, Record::new(design, id.into(), Vec::new()), cases, Vec::new())
     }
 
-    fn new(design: &SweepDesign, record: Record, cases: Vec<Case>, sources: Vec<PathBuf>) -> Result<Self> {
+    fn new(design: &SweepDesign, record: Record, (cases, scenes): Cases, sources: Vec<PathBuf>) -> Result<Self> {
         declared::validate(&design.options, None)?;
         cases.iter().try_for_each(|case| record.noise.validate(&case.scene))?;
         if let Some(risk) = record.risk {
             cases.iter().try_for_each(|case| risk.options(0).ensure_suits(&case.scene))?;
         }
-        let margin = cases.iter().map(|case| case.scene.world.margin).fold(0.0, f64::max);
-        Ok(Self { design: design.clone(), record, cases, sources, margin })
+        Ok(Self { design: design.clone(), record, cases, sources, scenes })
     }
 
     /// The files that its scenes were read from.
@@ -212,7 +214,7 @@ impl Sweep {
         self.record.ensure_run(run)?;
         let case = &self.cases[self.case_of(run)];
         let seed = case.options.seed.wrapping_add(self.record.round_of(run));
-        let (scene, noise) = self.record.noise.sample(&case.scene, self.margin, seed)?;
+        let (scene, noise) = self.record.noise.sample(&case.scene, &self.scenes, seed)?;
         Ok((scene, noise, Options { seed, ..case.options.clone() }))
     }
 
@@ -262,7 +264,7 @@ impl Sweep {
 }
 
 /// Cases that differ only in their search share a scene, and with it their fields. `load` is called once for each scene.
-fn make_cases(design: &SweepDesign, mut load: impl FnMut(&LoadOptions) -> Result<Scene>) -> Result<Vec<Case>> {
+fn make_cases(design: &SweepDesign, mut load: impl FnMut(&LoadOptions) -> Result<Scene>) -> Result<Cases> {
     let mut scenes: Vec<(LoadOptions, Scene)> = Vec::new();
     let mut cases = Vec::new();
     for number in 0..design.case_count() {
@@ -277,5 +279,5 @@ fn make_cases(design: &SweepDesign, mut load: impl FnMut(&LoadOptions) -> Result
         };
         cases.push(Case { name, scene, options: options.search });
     }
-    Ok(cases)
+    Ok((cases, scenes.into_iter().map(|(_, scene)| scene).collect()))
 }

@@ -13,6 +13,8 @@ use crate::{Error, Result, Scene};
 
 /// The largest standard deviation that is accepted, in metres or radians.
 const MAX_SIGMA: f64 = 1e6;
+/// Changes a seed, so that random ends are independent of both the noise and the planner.
+const ENDS_STREAM: u64 = 1 << 63;
 
 /// Standard deviations: of each number of the starts and goals, and of each obstacle's place and angles.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -111,18 +113,14 @@ impl Noise {
         Err(Error::input(message))
     }
 
-    /// The scene of one round, and what was drawn for it. Random ends keep `margin`.
-    pub fn sample(&self, scene: &Scene, margin: f64, seed: u64) -> Result<(Scene, SampledNoise)> {
-        let mut scene = scene.clone();
-        // Invert the seed, so that the noise is independent of the planner's random numbers.
-        let random = &mut Xoshiro256PlusPlus::seed_from_u64(!seed);
-        let mut sampled = self.add_gaussian(&mut scene, random);
-        if let Some(map) = scene.world.map.as_mut().filter(|_| self.map > 0.0) {
-            sampled.flipped_cells = (self.map * map.grid.dims.cells() as f64).round() as usize;
-            *map = Arc::new(with_flipped_cells(map, sampled.flipped_cells, random));
-        }
+    /// The scene of one round, and what was drawn for it. Random ends are valid in the scenes of `all` cases, of
+    /// which `scene` is one.
+    pub fn sample(&self, scene: &Scene, all: &[Scene], seed: u64) -> Result<(Scene, SampledNoise)> {
+        let (mut scene, mut sampled) = self.with_noise(scene, seed);
         if self.random_ends {
-            random_ends::draw(&mut scene, margin, random)?;
+            let alike = all.iter().filter(|other| random_ends::have_same_values(other, &scene));
+            let alike = Vec::from_iter(alike.map(|other| self.perturb(other, seed)));
+            random_ends::draw(&mut scene, &alike, &mut Xoshiro256PlusPlus::seed_from_u64(seed ^ ENDS_STREAM))?;
             for robot in &scene.robots {
                 sampled.random_start.extend(robot.shifted(&robot.start, &scene.world.origin));
                 if let Goal::Configurations(goals) = &robot.goal {
@@ -135,11 +133,21 @@ impl Noise {
         Ok((scene, sampled))
     }
 
-    /// The same for noise that has no random ends.
+    /// The scene of one round, without any random ends.
     pub fn perturb(&self, scene: &Scene, seed: u64) -> Scene {
+        self.with_noise(scene, seed).0
+    }
+
+    fn with_noise(&self, scene: &Scene, seed: u64) -> (Scene, SampledNoise) {
         let mut scene = scene.clone();
-        self.add_gaussian(&mut scene, &mut Xoshiro256PlusPlus::seed_from_u64(!seed));
-        scene
+        // Invert the seed, so that the noise is independent of the planner's random numbers.
+        let random = &mut Xoshiro256PlusPlus::seed_from_u64(!seed);
+        let mut sampled = self.add_gaussian(&mut scene, random);
+        if let Some(map) = scene.world.map.as_mut().filter(|_| self.map > 0.0) {
+            sampled.flipped_cells = (self.map * map.grid.dims.cells() as f64).round() as usize;
+            *map = Arc::new(with_flipped_cells(map, sampled.flipped_cells, random));
+        }
+        (scene, sampled)
     }
 
     fn add_gaussian(&self, scene: &mut Scene, random: &mut Xoshiro256PlusPlus) -> SampledNoise {

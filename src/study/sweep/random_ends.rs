@@ -23,21 +23,15 @@ pub(super) fn ensure_possible(scene: &Scene) -> Result<()> {
     Ok(())
 }
 
-/// Gives every robot a start and a goal that keep `margin`, uniformly among those that do.
-pub(super) fn draw(scene: &mut Scene, margin: f64, random: &mut Xoshiro256PlusPlus) -> Result<()> {
-    let mut ends = |what: &str| {
-        let placed = match scene.world.map.as_ref().filter(|_| scene.world.grid_agents) {
-            Some(map) => free_cells(map, scene.robots.len(), random),
-            None => free_configurations(scene, margin, random)?,
-        };
-        match scene.robots.get(placed.len()) {
-            None => Ok(placed),
-            Some(robot) => {
-                Err(Error::input(format!("none of {MAX_DRAWS} random {what}s of `{}` is valid", robot.name)))
-            }
-        }
+/// Gives every robot of `scene` a start and a goal, uniformly among those that are valid in all of `alike`. Those are
+/// the same round's scenes of every case, with the same robots. If no draw is valid the last is taken, and the run
+/// then fails as any with an invalid end does.
+pub(super) fn draw(scene: &mut Scene, alike: &[Scene], random: &mut Xoshiro256PlusPlus) -> Result<()> {
+    let mut ends = || match scene.world.map.as_ref().filter(|_| scene.world.grid_agents) {
+        Some(map) => Ok(free_cells(map, scene.robots.len(), random)),
+        None => free_configurations(alike, random),
     };
-    let (starts, goals) = (ends("start")?, ends("goal")?);
+    let (starts, goals) = (ends()?, ends()?);
     for (robot, (start, goal)) in scene.robots.iter_mut().zip(starts.into_iter().zip(goals)) {
         let goal_tolerance = robot.goal_tolerance.clone();
         *robot = robot.between(&start, Goal::Configurations(vec![goal.into_iter().map(Some).collect()]));
@@ -46,26 +40,37 @@ pub(super) fn draw(scene: &mut Scene, margin: f64, random: &mut Xoshiro256PlusPl
     Ok(())
 }
 
-/// Places one robot after another. The list ends before the first robot for which no place is found.
-fn free_configurations(scene: &Scene, margin: f64, random: &mut Xoshiro256PlusPlus) -> Result<Vec<Vec<f64>>> {
+/// Whether a configuration of one scene means the same in the other.
+pub(super) fn have_same_values(a: &Scene, b: &Scene) -> bool {
+    let names =
+        |scene: &Scene| Vec::from_iter(scene.robots.iter().flat_map(|robot| robot.dof_names()).map(String::from));
+    a.world.origin == b.world.origin && a.robots.len() == b.robots.len() && names(a) == names(b)
+}
+
+/// Places one robot after another.
+fn free_configurations(scenes: &[Scene], random: &mut Xoshiro256PlusPlus) -> Result<Vec<Vec<f64>>> {
+    let world = &scenes[0].world;
     let mut placed: Vec<Vec<f64>> = Vec::new();
-    'robots: for (index, robot) in scene.robots.iter().enumerate() {
-        let alone = System::new(&scene.world, [robot]);
-        let so_far = System::new(&scene.world, &scene.robots[..=index]);
-        let verifier = Verifier::new(&so_far, Deadline::NEVER);
-        for _ in 0..MAX_DRAWS {
-            placed.push(robot.rounded(&alone.random_configuration(random), &scene.world.origin));
-            if why_invalid(&verifier, &placed.concat(), margin)?.is_none() {
-                continue 'robots;
+    let mut has_failed = false;
+    for (index, robot) in scenes[0].robots.iter().enumerate() {
+        let alone = System::new(world, [robot]);
+        let so_far = Vec::from_iter(scenes.iter().map(|scene| System::new(&scene.world, &scene.robots[..=index])));
+        let verifiers = Vec::from_iter(so_far.iter().map(|system| Verifier::new(system, Deadline::NEVER)));
+        placed.push(Vec::new());
+        for draw in 1..=MAX_DRAWS {
+            placed[index] = robot.rounded(&alone.random_configuration(random), &world.origin);
+            let q = placed.concat();
+            let fault = |verifier: &Verifier| why_invalid(verifier, &q, verifier.system.world.margin).transpose();
+            if has_failed || verifiers.iter().find_map(fault).transpose()?.is_none() {
+                break;
             }
-            placed.pop();
+            has_failed = draw == MAX_DRAWS;
         }
-        break;
     }
     Ok(placed)
 }
 
-/// The centres of up to `count` different free cells.
+/// The centres of `count` different free cells, as far as there are any.
 fn free_cells(map: &Map, count: usize, random: &mut Xoshiro256PlusPlus) -> Vec<Vec<f64>> {
     let dims = map.grid.dims;
     let mut taken = FxHashSet::default();
@@ -73,8 +78,6 @@ fn free_cells(map: &Map, count: usize, random: &mut Xoshiro256PlusPlus) -> Vec<V
         let mut draws = (0..MAX_DRAWS).map(|_| dims.cell(random.random_range(0..dims.cells())));
         draws.find(|&cell| !map.blocked.get(cell) && taken.insert(cell))
     };
-    std::iter::from_fn(free_cell)
-        .take(count)
-        .map(|cell| map.grid.centre(cell).as_slice()[..dims.axes()].into())
-        .collect()
+    let cells = std::iter::from_fn(free_cell).chain(std::iter::repeat([0; 3])).take(count);
+    cells.map(|cell| map.grid.centre(cell).as_slice()[..dims.axes()].into()).collect()
 }
