@@ -28,10 +28,7 @@ impl Input {
             // are unusable, zeros stand in, and the verifier then rejects the plan.
             let waypoints = plan.paths.first().map_or(&[][..], |path| &path.waypoints);
             let is_spatial = |end: &Vec<f64>| format == MapFormat::Array && end.len() == 3;
-            let has_heading = options
-                .kind
-                .as_ref()
-                .map_or(options.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"));
+            let has_heading = options.has_heading();
             let dof_count = if has_heading || format == MapFormat::Voxels || waypoints.first().is_some_and(is_spatial) {
                 3
             } else {

@@ -56,7 +56,7 @@ impl OutputFlags {
         self.deliver_with(json, summary, |path| crate::render(scene, Some(plan), path))
     }
 
-    /// The same, with a picture that `render` draws.
+    /// Like [`deliver`](Self::deliver), with a picture that `render` draws.
     pub fn deliver_with(
         &self,
         json: impl FnOnce() -> String,

@@ -1,7 +1,5 @@
 //! The costs between many places on one grid, by a wave from each.
 
-use std::time::Instant;
-
 use serde::Serialize;
 
 use super::{Ball, Fields, Inflated, Purpose, Weighting};
@@ -52,8 +50,8 @@ pub struct CostMatrix {
 pub(crate) fn build(fields: Fields, scene: &Scene, points: &[&[f64]], options: &MatrixOptions) -> Result<CostMatrix> {
     crate::base::declared::validate(options, None)?;
     let Fields { kernels, world, deadline, .. } = fields;
-    let began = Instant::now();
-    let (stats_before, setup_before) = (kernels.stats(), kernels.setup().total());
+    let elapsed = kernels.setup().timer_without_setup();
+    let stats_before = kernels.stats();
     let radius = options.radius.map_or_else(|| radius_of_robot(scene), Ok)?;
     let grid =
         world.grid(world.bounds.as_ref().ok_or_else(|| Error::input("a matrix needs [world] `bounds` or a `map`"))?);
@@ -83,13 +81,12 @@ pub(crate) fn build(fields: Fields, scene: &Scene, points: &[&[f64]], options: &
         UNREACHED => f64::INFINITY,
         cost => f64::from(cost) * unit,
     };
-    let setup = kernels.setup().total() - setup_before;
     Ok(CostMatrix {
         costs: (0..count).map(|from| (0..count).map(|to| cost(from, to)).collect()).collect(),
         blocked: (0..count).filter(|&place| blocked.get(cells[place])).collect(),
         backend: kernels.backend().name().into(),
         adapter: kernels.adapter().into(),
-        ms: began.elapsed().saturating_sub(setup).as_secs_f64() * 1e3,
+        ms: elapsed().as_secs_f64() * 1e3,
         setup_ms: 0.0,
         stats: kernels.stats().since(stats_before),
     })

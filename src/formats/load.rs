@@ -52,9 +52,7 @@ impl Scene {
         let no_robot = LoadOptions { wheelbase: None, max_steer: None, goal_tolerance: None, ..no_robot };
         let map = Self::load_with(path, &no_robot)?;
         let corner = map.bounds().map_or([0.0; 3], |[low, _]| low);
-        let turns =
-            options.kind.as_ref().map_or(options.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"));
-        let place = Some(corner[..if map.world.spatial || turns { 3 } else { 2 }].to_vec());
+        let place = Some(corner[..if map.world.spatial || options.has_heading() { 3 } else { 2 }].to_vec());
         Self::load_with_sources(path, &LoadOptions { start: place.clone(), goal: place, ..options.clone() })
     }
 

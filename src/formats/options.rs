@@ -102,6 +102,11 @@ options! {
 }
 
 impl LoadOptions {
+    /// Whether the robot that these options put on a bare map has a heading.
+    pub(crate) fn has_heading(&self) -> bool {
+        self.kind.as_ref().map_or(self.footprint.is_some(), |kind| !kind.eq_ignore_ascii_case("translating"))
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         declared::validate(self, None)?;
         if self.start.is_some() && self.named_start.is_some() || self.goal.is_some() && self.named_goal.is_some() {

@@ -90,7 +90,7 @@ impl<'a> System<'a> {
         system
     }
 
-    /// The same robots in another `world`.
+    /// A copy of this system whose robots stand in another `world`.
     pub fn in_world<'b>(&self, world: &'b World) -> System<'b>
     where
         'a: 'b,
@@ -263,7 +263,7 @@ impl<'a> System<'a> {
         self.reaches_within(&|dof| self.range(dof))
     }
 
-    /// The same, if each value stays within its `range`.
+    /// The [`reaches`](Self::reaches) of the degrees of freedom, if each value stays within its `range`.
     pub fn reaches_within(&self, range: &impl Fn(usize) -> [f64; 2]) -> Vec<f64> {
         let mut reaches = vec![0.0; self.dofs.len()];
         let mut reaches_of_body = reaches.clone();
@@ -326,15 +326,18 @@ impl<'a> System<'a> {
 
     /// Clamps joints to their limits, and normalises quaternions.
     pub fn legalise(&self, q: &mut [f64]) {
-        for (i, dof) in self.dofs.iter().enumerate() {
-            match dof.kind {
-                DofKind::Limited { low, high } => q[i] = q[i].clamp(low, high),
-                DofKind::Quaternion(0) => {
-                    let norm = q[i..i + 4].iter().map(|part| part * part).sum::<f64>().sqrt();
-                    q[i..i + 4].iter_mut().for_each(|part| *part /= norm);
-                }
-                _ => {}
+        for (value, dof) in q.iter_mut().zip(&self.dofs) {
+            if let DofKind::Limited { low, high } = dof.kind {
+                *value = value.clamp(low, high);
             }
+        }
+        self.normalise_quaternions(q);
+    }
+
+    pub fn normalise_quaternions(&self, q: &mut [f64]) {
+        for first in (0..self.dofs.len()).filter(|&dof| self.dofs[dof].kind == DofKind::Quaternion(0)) {
+            let norm = q[first..][..4].iter().map(|part| part * part).sum::<f64>().sqrt();
+            q[first..][..4].iter_mut().for_each(|part| *part /= norm);
         }
     }
 

@@ -142,9 +142,7 @@ impl Planner {
     pub fn field(&mut self, scene: &Scene, options: &FieldOptions) -> Result<Field> {
         let job = || Some(Job { kind: JobKind::of_field(options.kind), cells: cells(scene), count: 1 });
         let backend = self.backend_for(job, self.gpu.is_some());
-        let built =
-            self.threads().enter(|| block_on(self.on_engine(backend, async |engine| engine.field(scene, options))));
-        Ok(built?.0)
+        self.run_on(backend, |engine| engine.field(scene, options))
     }
 
     /// The probability that `plan` collides when it is run with noise, and where it does. Each sample is a whole motion,
@@ -183,14 +181,16 @@ impl Planner {
         let points = Vec::from_iter(points.iter().map(AsRef::as_ref));
         let job = || Some(Job { kind: JobKind::Matrix, cells: cells(scene) * points.len() as f64, count: 1 });
         let backend = self.backend_for(job, self.gpu.is_some());
-        let threads = self.threads();
-        let building = self.on_engine(backend, async |engine| engine.cost_matrix(scene, &points, options));
-        Ok(threads.enter(|| block_on(building))?.0)
+        self.run_on(backend, |engine| engine.cost_matrix(scene, &points, options))
     }
 
     /// Runs a job whose results the verifier confirms on the CPU, so that `auto` keeps all of it there.
     pub(super) fn run_job<T>(&mut self, job: impl Fn(&mut Engine) -> Result<T>) -> Result<T> {
-        let backend = self.backend().0;
+        self.run_on(self.backend().0, job)
+    }
+
+    /// Runs a job that shares no dispatches with others, on this planner's threads.
+    fn run_on<T>(&mut self, backend: Backend, job: impl Fn(&mut Engine) -> Result<T>) -> Result<T> {
         Ok(self.threads().enter(|| block_on(self.on_engine(backend, async |engine| job(engine))))?.0)
     }
 

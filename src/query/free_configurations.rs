@@ -13,7 +13,8 @@ use crate::model::{Body, System, World};
 
 /// The verifier tests fewer configurations than this in less time than building the sphere model takes.
 const MIN_SCREENED: usize = 256;
-/// The same on the CPU for a robot of meshes, which take long to fill with spheres, and are then tested little faster.
+/// On the CPU, a robot of meshes is left to the verifier for fewer configurations than this. Meshes take long to fill
+/// with spheres, and are then tested little faster.
 const MIN_SCREENED_MESHES: usize = 1 << 16;
 /// The configurations that are tested together, which bounds the memory.
 const CONFIGURATIONS_PER_CHUNK: usize = 1 << 16;

@@ -21,7 +21,7 @@ const IK_ITERATIONS: u32 = 30;
 /// A round has about this many attempts for each of those fractions, and at least `MIN_SEEDS` for each alternative.
 const ATTEMPTS: usize = 64;
 const MIN_SEEDS: usize = 16;
-/// The same for the last round before a goal is called invalid.
+/// The attempts for each fraction of the tolerance in the last round, before a goal is called invalid.
 const THOROUGH_ATTEMPTS: usize = 2048;
 const MIN_THOROUGH_SEEDS: usize = 32;
 /// That round covers the solutions of a chain of at most this many degrees of freedom.

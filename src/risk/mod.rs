@@ -10,8 +10,6 @@ mod settle;
 #[cfg(test)]
 mod tests;
 
-use std::time::Instant;
-
 pub use options::RiskOptions;
 pub(crate) use options::{NOISE_RANGE, SAMPLES_RANGE};
 pub use report::{Collision, Hazard, Risk};
@@ -44,8 +42,8 @@ pub(crate) fn estimate(
     if plan.paths.is_empty() {
         return Err(Error::input("the plan has no path"));
     }
-    let began = Instant::now();
-    let (stats_before, setup_before) = (kernels.stats(), kernels.setup().total());
+    let elapsed = kernels.setup().timer_without_setup();
+    let stats_before = kernels.stats();
     // To come within the margin is no collision.
     let world = World { margin: 0.0, ..scene.world.clone() };
     let system = System::with_movers(&world, &scene.robots);
@@ -91,13 +89,12 @@ pub(crate) fn estimate(
     }
     let collisions =
         threads::try_map(examined.iter(), |&(sample, screening)| referee.first_collision(sample, screening))?;
-    let setup = kernels.setup().total() - setup_before;
     Ok(Risk {
         settled_by_verifier: settled as u64,
         duration: motions.duration(),
         backend: kernels.backend().name().into(),
         adapter: kernels.adapter().into(),
-        ms: began.elapsed().saturating_sub(setup).as_secs_f64() * 1e3,
+        ms: elapsed().as_secs_f64() * 1e3,
         stats: kernels.stats().since(stats_before),
         ..Risk::of(options.samples, colliding, collisions.into_iter().flatten().collect())
     })

@@ -171,10 +171,7 @@ impl Motions {
             |dof: usize| sample.offsets[dof] + sample.drifts.get(dof).map_or(0.0, |drift| drift_after(drift, spans));
         let mut q =
             Vec::from_iter(self.nominal[station].iter().enumerate().map(|(dof, value)| value + f64::from(noise(dof))));
-        for first in (0..q.len()).filter(|&dof| system.dofs[dof].kind == DofKind::Quaternion(0)) {
-            let norm = q[first..][..4].iter().map(|part| part * part).sum::<f64>().sqrt();
-            q[first..][..4].iter_mut().for_each(|part| *part /= norm);
-        }
+        system.normalise_quaternions(&mut q);
         q
     }
 

@@ -113,7 +113,7 @@ impl<'a> Referee<'a> {
 
     /// A contact on the step that begins at `from`, or without an end, at `from` itself.
     fn contact(&self, sample: &Sample, from: &[f64], to: Option<&[f64]>) -> Result<Option<Found>> {
-        let find = |verifier: &Verifier, shift: Vec3| {
+        let find = |verifier: &Verifier, shift: Vec3| -> Result<Option<Found>> {
             let contact = match to {
                 Some(to) => verifier.step(from, to, 0.0, &mut { Nearest::IGNORED })?,
                 None => verifier.at(from, 0.0)?.map(|contact| Contact { at: 0.0, ..contact }),
@@ -128,9 +128,9 @@ impl<'a> Referee<'a> {
             }))
         };
         self.whole.deadline.check()?;
-        let found: Result<_> = find(&self.fixed, Vec3::zeros());
-        if !matches!(found, Ok(None)) || self.motions.noisy.obstacle_noise == 0.0 {
-            return found;
+        let found = find(&self.fixed, Vec3::zeros())?;
+        if found.is_some() || self.motions.noisy.obstacle_noise == 0.0 {
+            return Ok(found);
         }
         let shifts =
             Vec::from_iter((0..self.worlds.uncertain.len()).map(|obstacle| self.motions.shift(sample, obstacle)));
